@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
+	"github.com/rmtsync/rmtsync/internal/testbed/chserver"
 	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/rmt/row"
 	"github.com/rmtsync/rmtsync/sink"
@@ -240,4 +242,24 @@ func quotesNames(s *store) {
 	s.begin().alter("t", s.layout(table, "1|k`, \\|Int32", "2|{p:Int8}|String", "3|a.b|Int8")).wantCurrent("1|?|?", "1|a|0 @1").end()
 	s.restart()
 	s.wantRead(table, "k`, \\|{p:Int8}|a.b", "1|a|0")
+}
+
+func TestHotRowTakesOneLookupABatch(t *testing.T) {
+	t.Parallel()
+	s := newStore(t, onServer)
+	s.begin().replace(s.plain()).put("t", 5, "1|stored").end()
+	var lookups atomic.Int32
+	inject(s.config.Name, func(r *chserver.Request) chserver.Fault {
+		if strings.Contains(r.SQL, " FINAL ") {
+			lookups.Add(1)
+		}
+		return chserver.NoFault
+	})
+	c := s.begin().wantCurrent("1|?", "1|stored @5").
+		put("t", 6, "1|a").wantCurrent("1|?", "1|a @6").
+		remove("t", 7, "1|").wantCurrent("1|?", "1| @7 deleted")
+	if n := lookups.Load(); n != 1 {
+		t.Errorf("one key took %d lookups in a batch", n)
+	}
+	c.flush().put("t", 6, "1|late").wantCurrent("1|?", "1| @7 deleted").wantCurrent("1|?", "1| @7 deleted").end()
 }

@@ -19,6 +19,9 @@ type pendingRows struct {
 	// bytes. Most streams never look a row up, so it is built on demand.
 	winners map[string]int
 	indexed int
+	// stored has the server's version of each key that was looked up, so that a hot row
+	// costs one query a batch. Other transactions write only version 0, so it holds.
+	stored map[string]uint64
 }
 
 // add returns the bytes that r takes.
@@ -40,10 +43,10 @@ func (p *pendingRows) at(offset int) (r sink.Row, next int) {
 	return r, len(p.rows) - len(rest.Skip(2))
 }
 
-// winner returns the winning row that has the ordering values of cells. Its Cells are nil if there is none.
-func (p *pendingRows) winner(cells []row.Value) sink.Row {
+// winner returns the winning row of a key. Its Cells are nil if there is none.
+func (p *pendingRows) winner(wanted string) sink.Row {
 	if p.winners == nil {
-		p.winners = map[string]int{}
+		p.winners, p.stored = map[string]int{}, map[string]uint64{}
 	}
 	var values []row.Value
 	for p.indexed < len(p.rows) {
@@ -55,7 +58,7 @@ func (p *pendingRows) winner(cells []row.Value) sink.Row {
 		}
 		p.indexed = next
 	}
-	found := p.lookUp(p.key(cells))
+	found := p.lookUp(wanted)
 	found.Cells = bytes.Clone(found.Cells)
 	return found
 }

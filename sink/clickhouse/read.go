@@ -67,21 +67,27 @@ func (x *tx) Current(ctx context.Context, t sink.Table, cells row.Row) (sink.Row
 	if err != nil {
 		return sink.Row{}, err
 	}
-	var unsent sink.Row
 	// Only the server can tell which partition a row is in.
 	if spansPartitions(l) {
-		err = x.send(ctx, p)
-	} else {
-		unsent = p.winner(values)
+		if err := x.send(ctx, p); err != nil {
+			return sink.Row{}, err
+		}
+		stored, err := x.sink.lookUp(ctx, t.(*table), values)
+		return stored, stopIfRefused(l, err)
 	}
-	if err != nil {
-		return sink.Row{}, err
-	}
-	stored, err := x.sink.lookUp(ctx, t.(*table), values)
-	if err == nil && unsent.Cells != nil && unsent.Version >= stored.Version {
+	key := p.key(values)
+	unsent := p.winner(key)
+	if version, asked := p.stored[key]; asked && unsent.Cells != nil && unsent.Version >= version {
 		return unsent, nil
 	}
-	return stored, stopIfRefused(l, err)
+	stored, err := x.sink.lookUp(ctx, t.(*table), values)
+	if err != nil {
+		return sink.Row{}, stopIfRefused(l, err)
+	}
+	if p.stored[key] = stored.Version; unsent.Cells != nil && unsent.Version >= stored.Version {
+		return unsent, nil
+	}
+	return stored, nil
 }
 
 // spansPartitions reports whether rows with the same ordering values can be in different partitions.
