@@ -122,6 +122,7 @@ func (b *Batch) grew(size int64) error {
 	// Spilling one huge row would free nothing for long, and copy it several times more.
 	b.size, b.largest = b.size+size, max(b.largest, size)
 	if int64(b.buffer.size())-b.largest < 2*int64(b.db.BatchBytes()) {
+		b.buffer.growAhead(b.db.BatchBytes())
 		return nil
 	}
 	return b.spillBuffer()

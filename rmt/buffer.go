@@ -62,6 +62,14 @@ type indexed struct {
 
 func (b *buffer) size() int { return len(b.arena) + len(b.entries)*int(unsafe.Sizeof(entry{})) }
 
+// growAhead quadruples an arena that is nearly full, up to most bytes. Append grows
+// it by a quarter, and so would copy a large batch four times over.
+func (b *buffer) growAhead(most int) {
+	if held := cap(b.arena); len(b.arena) > held-held/8 && held < most {
+		b.arena = append(make([]byte, 0, min(4*held, most)), b.arena...)
+	}
+}
+
 func (b *buffer) add(key []byte, o op, value []byte) {
 	start := len(b.arena)
 	b.arena = append(append(b.arena, key...), value...)
