@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 )
@@ -20,23 +22,21 @@ func TestEachChangeOnceAcrossKills(t *testing.T) {
 	broker := newBroker(t, 3, "t")
 	d := rig.Start(t, sourceYAML(broker.Client, "", pairs("t")))
 	var sent int64
-	burst := func() {
-		for range 10 {
-			records := make([]*kgo.Record, batch)
-			for i := range records {
-				sent++
-				records[i] = pair("t", i%3, int(sent), "v")
-			}
-			must(t, broker.Produce(records...))
+	send := func() error {
+		records := make([]*kgo.Record, batch)
+		for i := range records {
+			sent++
+			records[i] = pair("t", i%3, int(sent), "v")
 		}
+		return broker.Produce(records...)
 	}
 	var synced []int64 // a row can be read and counted before it is on disk, so only wait tells
 	for run := range 5 {
 		if run > 0 {
-			burst() // the kill finds the daemon busy
+			must(t, whileSending(send, d.Kill))
 			d.Restart()
 		}
-		burst()
+		must(t, send())
 		d.Wait()
 		synced = append(synced, sent)
 	}
@@ -58,4 +58,24 @@ func TestEachChangeOnceAcrossKills(t *testing.T) {
 			t.Fatalf("the runs ended with at least %v rows on disk, and their versions are left on %v", synced, kept)
 		}
 	}
+}
+
+// whileSending calls fault once a few batches are out, and keeps sending until it has returned.
+func whileSending(send func() error, fault func()) error {
+	for range 10 {
+		if err := send(); err != nil {
+			return err
+		}
+	}
+	var over atomic.Bool
+	var sender errgroup.Group
+	sender.Go(func() (err error) {
+		for err == nil && !over.Load() {
+			err = send()
+		}
+		return err
+	})
+	fault()
+	over.Store(true)
+	return sender.Wait()
 }

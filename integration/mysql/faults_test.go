@@ -11,9 +11,9 @@ import (
 )
 
 // write makes a change that no earlier one has made.
-func (m *mirror) write() {
+func (m *mirror) write(first ...string) {
 	m.t.Helper()
-	m.exec("INSERT INTO t SELECT MAX(id) + 1, UUID() FROM t", "UPDATE t SET v = UUID() WHERE id = 1")
+	m.exec(append(first, "INSERT INTO t SELECT MAX(id) + 1, UUID() FROM t", "UPDATE t SET v = UUID() WHERE id = 1")...)
 }
 
 func TestRestartsRotationAndPurging(t *testing.T) {

@@ -15,7 +15,7 @@ func TestTaggedGTIDs(t *testing.T) {
 	m := newMirror(t, server, createT, seedT)
 	writeTagged := func(tags ...string) {
 		for _, tag := range tags {
-			m.exec("/*!80300 SET gtid_next = 'AUTOMATIC:"+tag+"' */", "INSERT INTO t SELECT MAX(id) + 1, UUID() FROM t", "UPDATE t SET v = UUID() WHERE id = 1")
+			m.write("/*!80300 SET gtid_next = 'AUTOMATIC:" + tag + "' */")
 			m.write()
 		}
 	}
