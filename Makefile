@@ -27,10 +27,11 @@ interop: prerequisites
 	@for script in scripts/interop/*.sh; do "$$script" || exit; done
 	CGO_ENABLED=0 go test -tags interop -count=1 -timeout 60m $(TESTFLAGS) $(PACKAGES)
 
-# 200 faults for each source and sink, and the tests of huge transactions, rows and tables.
+# 200 faults for each source and sink, a failed sync, and the tests of huge transactions, rows and tables.
 TORTURE_FAULTS ?= 200
 TORTURE_SEED ?= 1
 torture: prerequisites
+	scripts/apt-install.sh strace
 	TORTURE_FAULTS=$(TORTURE_FAULTS) TORTURE_SEED=$(TORTURE_SEED) CGO_ENABLED=0 \
 		go test -tags torture -count=1 -timeout 3h -v -run 'Torture|Scale' $(TESTFLAGS) ./integration/contract ./integration/kafka
 
