@@ -28,7 +28,8 @@ func mariadbSeries(from, to int) string {
 }
 
 func loadMariaDB(tb testing.TB) mariadb {
-	server := mysqlserver.New(tb, mysqlserver.Options{Args: []string{"--innodb-buffer-pool-size=2G", "--innodb-log-file-size=1G", "--max-binlog-size=1G"}})
+	pool := fmt.Sprintf("--innodb-buffer-pool-size=%dM", max(2048, scaled(512))) // holds the table at any scale
+	server := mysqlserver.New(tb, mysqlserver.Options{Args: []string{pool, "--innodb-log-file-size=1G", "--max-binlog-size=1G"}})
 	database := server.NewDatabase(tb, ordersDDL("varchar(64)", "datetime(6)"), insertOrders(mariadbSeries(1, orderRows()), "now(6)"), "ANALYZE TABLE orders")
 	return mariadb{server, tb, database, server.NewConn(tb, database)}
 }

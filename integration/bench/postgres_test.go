@@ -25,13 +25,17 @@ func loadOrders(tb testing.TB) pg {
 	return source
 }
 
+// otherTablesWithin is how long after the marker a contender's other tables may differ from the source.
+const otherTablesWithin = 2 * time.Minute
+
 func (f follower) check(source pg, query, table string) {
 	if f.digest == nil {
 		return
 	}
 	want := source.sql(fmt.Sprintf(query, table))
 	if f.tableByTable {
-		await(source.tb, func() bool { return strings.TrimSpace(f.digest(query, table)) == want })
+		deadline := time.Now().Add(otherTablesWithin)
+		await(source.tb, func() bool { return strings.TrimSpace(f.digest(query, table)) == want || time.Now().After(deadline) })
 	}
 	wantSame(source.tb, f.name, f.digest(query, table), want)
 }
