@@ -1,7 +1,6 @@
 package expr
 
 import (
-	"slices"
 	"sync"
 
 	"github.com/rmtsync/rmtsync/internal/query/budget"
@@ -10,88 +9,27 @@ import (
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
-// What a member costs besides its bytes, in the list and in the index.
-const (
-	valueBytes    = 24
-	mapEntryBytes = 48
-)
+// What a member costs in the index, besides its bytes.
+const mapEntryBytes = 48
 
 // Set is the right side of IN, as values of the left side's type. It holds no NULL.
 type Set struct {
+	Members
 	budget   *budget.Budget
-	values   []row.Value
-	settled  int // how many values there were when they were last sorted
 	indexing sync.Mutex
 	integers map[int64]struct{}
 	others   map[string]struct{}
 }
 
-// Values returns the members in key order, each once.
-func (s *Set) Values() []row.Value { return s.values }
+func (s *Set) same(o *Set) bool { return s == o || s != nil && o != nil && s.equal(&o.Members) }
 
-func (s *Set) same(o *Set) bool {
-	return s == o || s != nil && o != nil && slices.EqualFunc(s.values, o.values, sameKey)
-}
-
-func sameKey(a, b row.Value) bool { return compareKeys(a, b) == 0 }
-
-// compareKeys is [row.Compare] without its allocations for tuples.
-func compareKeys(a, b row.Value) int {
-	xs, ys := a.List(), b.List()
-	if xs == nil || ys == nil {
-		return row.Compare(a, b)
-	}
-	for len(xs) > 0 && len(ys) > 0 {
-		a, xs = xs.Next()
-		b, ys = ys.Next()
-		if order := compareKeys(a, b); order != 0 {
-			return order
-		}
-	}
-	return len(xs) - len(ys)
-}
-
-func (s *Set) add(v row.Value, narrow func(row.Value) (row.Value, bool)) {
+func (s *Set) admit(v row.Value, narrow func(row.Value) (row.Value, bool)) {
 	if v.IsNull() {
 		return
 	}
-	v, ok := narrow(v)
-	if !ok {
-		return
+	if v, ok := narrow(v); ok {
+		s.add(s.budget, v)
 	}
-	if len(s.values) == cap(s.values) {
-		// A subquery may give few values many times over.
-		if len(s.values) >= max(1<<20, 2*s.settled) {
-			s.settle()
-		}
-		before := cap(s.values)
-		s.values = slices.Grow(s.values, len(s.values)/2+8)
-		s.budget.Grow((cap(s.values) - before) * valueBytes)
-	}
-	if size := len(v.Bytes()); size > 0 {
-		s.budget.Grow(size)
-	}
-	s.values = append(s.values, v.Clone())
-}
-
-func (s *Set) settle() {
-	if slices.ContainsFunc(s.values, func(v row.Value) bool { return !v.IsInt64() }) {
-		slices.SortFunc(s.values, func(a, b row.Value) int {
-			s.budget.Check()
-			return compareKeys(a, b)
-		})
-	} else { // plain integers sort several times faster
-		integers := make([]int64, len(s.values))
-		for i, v := range s.values {
-			integers[i] = v.Int()
-		}
-		slices.Sort(integers)
-		for i, n := range integers {
-			s.values[i] = row.Int(n)
-		}
-	}
-	s.values = slices.CompactFunc(s.values, sameKey)
-	s.settled = len(s.values)
 }
 
 // index is built at first use, since a set that becomes seeks needs none.
@@ -101,10 +39,10 @@ func (s *Set) index() {
 	if s.integers != nil {
 		return
 	}
-	s.budget.Grow(len(s.values) * mapEntryBytes)
+	s.budget.Grow(s.Len() * mapEntryBytes)
 	integers, others := map[int64]struct{}{}, map[string]struct{}{}
 	var key []byte
-	for _, v := range s.values {
+	for v := range s.All() {
 		if v.IsInt64() {
 			integers[v.Int()] = struct{}{}
 			continue
@@ -143,7 +81,7 @@ func (b *Binder) membership(e *syntax.Expr) *Node {
 	} else {
 		return b.computedMembership(e.Name, left, list)
 	}
-	set.settle()
+	set.settle(b.Budget)
 	c := &call{Env: b.Env, name: e.Name, args: []*Node{left}}
 	wanted := e.Name == "in"
 	build := kernel(func(f *frame) row.Value { return boolean(set.has(f, f.v[0]) == wanted) }).compile(e.Name, passVerbatim)
@@ -174,7 +112,7 @@ func (s *Set) addRows(r Relation, t row.Type) {
 			tuple = AppendCells(tuple[:0], cells)
 			v = row.List(tuple)
 		}
-		s.add(v, narrow)
+		s.admit(v, narrow)
 		return true
 	})
 }
@@ -201,7 +139,7 @@ func listDepth(t row.Type) (depth int) {
 
 func (s *Set) addConstant(list *Node, t row.Type) {
 	if !isMemberList(list.Type, t) {
-		s.add(list.Value, narrower(plain(list.Type), t))
+		s.admit(list.Value, narrower(plain(list.Type), t))
 		return
 	}
 	var narrow func(row.Value) (row.Value, bool)
@@ -209,7 +147,7 @@ func (s *Set) addConstant(list *Node, t row.Type) {
 		if elems := list.Type.Elems; i == 0 || i < len(elems) && !elems[i].Equal(elems[i-1]) {
 			narrow = narrower(plain(elems[i]), t)
 		}
-		s.add(v, narrow)
+		s.admit(v, narrow)
 	}
 }
 

@@ -132,10 +132,10 @@ func (c *Context) implied(key, n *expr.Node) *expr.Node {
 			parts = append(parts, c.implied(key, arg))
 		}
 	case "in":
-		if len(n.Set.Values()) > maxImpliedMembers {
+		if n.Set.Len() > maxImpliedMembers {
 			return nil
 		}
-		for _, v := range n.Set.Values() {
+		for v := range n.Set.All() {
 			parts = append(parts, c.impliedBy(key, comparison{n.Args[0], "equals", expr.Constant(n.Args[0].Type, v)}))
 		}
 	default:

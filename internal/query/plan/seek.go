@@ -34,17 +34,17 @@ func (c *Context) findSeek(key, where []*expr.Node) (s seek) {
 	prefixes := [][]row.Value{nil}
 	for s.columns < len(key) {
 		p := fewestPoints(key[s.columns:], where)
-		if p == nil || len(prefixes) > 1 && len(prefixes)*len(p.values) > maxCrossedRanges {
+		if p == nil || len(prefixes) > 1 && len(prefixes)*p.values.Len() > maxCrossedRanges {
 			break
 		}
-		if s.columns += p.width; len(prefixes) == 1 && len(p.values) == 1 {
+		if s.columns += p.width; len(prefixes) == 1 && p.values.Len() == 1 {
 			s.fixed = s.columns
 		}
-		if p.set != nil && len(prefixes) == 1 && len(p.values) > seeksPerScan {
+		if p.set != nil && len(prefixes) == 1 && p.values.Len() > seeksPerScan {
 			s.prefix, s.members, s.met = prefixes[0], p, p.set
 			return s
 		}
-		c.Env.Budget.Grow(len(prefixes) * len(p.values) * rangeBytes)
+		c.Env.Budget.Grow(len(prefixes) * p.values.Len() * rangeBytes)
 		prefixes = p.extend(prefixes)
 	}
 	s.exact = s.columns == len(key)
@@ -84,10 +84,14 @@ conditions:
 
 // points is the values that the next width columns of a key can have. For several, each is a tuple.
 type points struct {
-	values []row.Value
+	values *expr.Members
 	width  int
 	// set is the IN that they are exactly the members of, sorted and distinct.
 	set *expr.Node
+}
+
+func pointsAt(width int, values ...row.Value) *points {
+	return &points{values: expr.MembersOf(values...), width: width}
 }
 
 func (p *points) appendMember(dst []row.Value, member row.Value) []row.Value {
@@ -98,9 +102,9 @@ func (p *points) appendMember(dst []row.Value, member row.Value) []row.Value {
 }
 
 func (p *points) extend(prefixes [][]row.Value) [][]row.Value {
-	longer := make([][]row.Value, 0, len(prefixes)*len(p.values))
+	longer := make([][]row.Value, 0, len(prefixes)*p.values.Len())
 	for _, prefix := range prefixes {
-		for _, member := range p.values {
+		for member := range p.values.All() {
 			longer = append(longer, p.appendMember(slices.Clip(prefix), member))
 		}
 	}
@@ -109,7 +113,7 @@ func (p *points) extend(prefixes [][]row.Value) [][]row.Value {
 
 func fewestPoints(key, where []*expr.Node) (best *points) {
 	for _, n := range where {
-		if p := pointsOf(key, n); p != nil && (best == nil || len(p.values) < len(best.values)) {
+		if p := pointsOf(key, n); p != nil && (best == nil || p.values.Len() < best.values.Len()) {
 			best = p
 		}
 	}
@@ -120,7 +124,7 @@ func pointsOf(key []*expr.Node, n *expr.Node) *points {
 	switch n.Function {
 	case "isNull":
 		if n.Args[0].Same(key[0]) {
-			return &points{values: []row.Value{row.Null()}, width: 1}
+			return pointsAt(1, row.Null())
 		}
 	case "in":
 		return setPoints(key, n)
@@ -130,21 +134,21 @@ func pointsOf(key []*expr.Node, n *expr.Node) *points {
 				continue
 			}
 			if v, exact, _ := expr.Bound(part.constant, key[0].Type); exact {
-				return &points{values: []row.Value{v}, width: 1}
+				return pointsAt(1, v)
 			}
 		}
 	case "or":
-		all := &points{width: 1}
+		var all []row.Value
 		for _, side := range n.Args {
 			p := fewestPoints(key[:1], side.Conjuncts())
-			if p == nil || len(all.values)+len(p.values) > maxCrossedRanges {
+			if p == nil || len(all)+p.values.Len() > maxCrossedRanges {
 				return nil
 			}
-			all.values = append(all.values, p.values...)
+			all = slices.AppendSeq(all, p.values.All())
 		}
 		// Sides that also narrow later columns are better served one by one.
 		if len(key) == 1 || !slices.ContainsFunc(n.Args, func(side *expr.Node) bool { return side.Function == "and" }) {
-			return all
+			return pointsAt(1, all...)
 		}
 	}
 	return nil
@@ -153,7 +157,7 @@ func pointsOf(key []*expr.Node, n *expr.Node) *points {
 func setPoints(key []*expr.Node, in *expr.Node) *points {
 	subject := in.Args[0]
 	if subject.Same(key[0]) {
-		return &points{values: in.Set.Values(), width: 1, set: in}
+		return &points{values: &in.Set.Members, width: 1, set: in}
 	}
 	if subject.Function != "tuple" {
 		return nil
@@ -166,22 +170,22 @@ func setPoints(key []*expr.Node, in *expr.Node) *points {
 		}
 		positions = append(positions, at)
 	}
-	p := &points{width: len(positions)}
 	switch {
-	case p.width == 0:
+	case len(positions) == 0:
 		return nil
 	case len(subject.Args) > 1 && slices.EqualFunc(subject.Args, key[:min(len(subject.Args), len(key))], (*expr.Node).Same):
-		return &points{values: in.Set.Values(), width: len(subject.Args), set: in}
+		return &points{values: &in.Set.Members, width: len(subject.Args), set: in}
 	}
-	for _, member := range in.Set.Values() {
+	var leading []row.Value
+	for member := range in.Set.All() {
 		var cells row.Row
 		for _, at := range positions {
 			cells = cells.Append(member.List().At(at))
 		}
-		if member = row.List(cells); p.width == 1 {
+		if member = row.List(cells); len(positions) == 1 {
 			member = cells.At(0)
 		}
-		p.values = append(p.values, member)
+		leading = append(leading, member)
 	}
-	return p
+	return pointsAt(len(positions), leading...)
 }

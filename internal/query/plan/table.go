@@ -120,20 +120,24 @@ func (s *tableSource) pieces(needed []int, most int) (pieces []piece) {
 const seeksPerScan = 2048
 
 func (s *tableSource) memberPieces(needed []int, most int) (pieces []piece) {
-	chunks := slices.Collect(slices.Chunk(s.seek.members.values, seeksPerScan))
-	if s.scan.Reverse {
-		slices.Reverse(chunks)
+	members := s.seek.members.values
+	var firsts []int
+	for first := 0; first < members.Len(); first += seeksPerScan {
+		firsts = append(firsts, first)
 	}
-	for share := range slices.Chunk(chunks, (len(chunks)+most-1)/most) {
+	if s.scan.Reverse {
+		slices.Reverse(firsts)
+	}
+	for share := range slices.Chunk(firsts, (len(firsts)+most-1)/most) {
 		pieces = append(pieces, func(yield visitor) {
 			scan := s.scan
 			var keys []row.Value
-			for _, members := range share {
+			for _, first := range share {
 				s.context.Env.Budget.Check()
 				keys, scan.Ranges = keys[:0], scan.Ranges[:0]
-				for _, member := range members {
+				for i := first; i < min(first+seeksPerScan, members.Len()); i++ {
 					start := len(keys)
-					keys = s.seek.members.appendMember(append(keys, s.seek.prefix...), member)
+					keys = s.seek.members.appendMember(append(keys, s.seek.prefix...), members.At(i))
 					scan.Ranges = append(scan.Ranges, rmt.Range{From: keys[start:], To: keys[start:]})
 				}
 				if !s.read(scan, needed, yield) {
@@ -189,7 +193,7 @@ func (s *tableSource) explain() []string {
 	if s.seek.columns > 0 {
 		ranges := len(s.seek.ranges)
 		if s.seek.members != nil {
-			ranges = len(s.seek.members.values)
+			ranges = s.seek.members.values.Len()
 		}
 		details[0] = fmt.Sprintf("Key: seek on %s (ranges: %d)", strings.Join(catalog.KeyText(schema, schema.OrderBy[:s.seek.columns]), ", "), ranges)
 	}
