@@ -15,7 +15,7 @@ const (
 	// A table is swept at most this often, and for at most one part in sweepRest of the time.
 	minSweepInterval = 10 * time.Second
 	sweepRest        = 50
-	// While large batches come in, a sweep is put off for up to this long.
+	// While large batches come in, a sweep is put off, or gives way, for up to this long.
 	maxSweepDelay = 10 * time.Minute
 )
 
@@ -25,13 +25,21 @@ type activity struct {
 	lastCommit time.Time
 	lastBurst  time.Time // the last commit of a large batch
 	tables     map[uint64]*tableActivity
+	// giveWay ends the running sweep, if that can still be put off.
+	giveWay context.CancelFunc
 }
 
 type tableActivity struct {
 	bytes      int64
 	hasDeleted bool
 	nextSweep  time.Time
+	// owedSince is nextSweep, or earlier if sweeps have given way since.
+	owedSince time.Time
 }
+
+func (t *tableActivity) sweepAt(when time.Time) { t.nextSweep, t.owedSince = when, when }
+
+func (t *tableActivity) longOverdue() bool { return time.Since(t.owedSince) > maxSweepDelay }
 
 func (a *activity) start(c *catalog) {
 	a.tables = map[uint64]*tableActivity{}
@@ -42,7 +50,8 @@ func (a *activity) start(c *catalog) {
 
 func (a *activity) of(id uint64) *tableActivity {
 	if a.tables[id] == nil {
-		a.tables[id] = &tableActivity{nextSweep: time.Now().Add(minSweepInterval)}
+		a.tables[id] = new(tableActivity)
+		a.tables[id].sweepAt(time.Now().Add(minSweepInterval))
 	}
 	return a.tables[id]
 }
@@ -52,6 +61,9 @@ func (a *activity) record(written map[uint64]*tableWrites, bulk, large bool) {
 	defer a.mu.Unlock()
 	if large {
 		a.lastBurst = time.Now()
+		if a.giveWay != nil {
+			a.giveWay()
+		}
 	}
 	for id, w := range written {
 		a.lastCommit = time.Now()
@@ -59,7 +71,7 @@ func (a *activity) record(written map[uint64]*tableWrites, bulk, large bool) {
 		if w.deletedRows > 0 && !t.hasDeleted {
 			t.hasDeleted = true
 			if time.Now().After(t.nextSweep) {
-				t.nextSweep = time.Now() // it was not overdue while it had nothing to remove
+				t.sweepAt(time.Now()) // it was not overdue while it had nothing to remove
 			}
 		}
 		if !bulk {
@@ -84,8 +96,7 @@ func (db *DB) due() (sweep, compact []*Table) {
 			}
 			continue
 		}
-		overdue := time.Since(debt.nextSweep)
-		sweepDue := overdue > maxSweepDelay || overdue > 0 && time.Since(a.lastBurst) >= idleBeforeCompaction
+		sweepDue := time.Now().After(debt.nextSweep) && (debt.longOverdue() || time.Since(a.lastBurst) >= idleBeforeCompaction)
 		if debt.hasDeleted && t.Schema().CleanDeleted && !t.Schema().KeepDeleted && sweepDue {
 			sweep, debt.hasDeleted = append(sweep, t), false
 		}
@@ -109,19 +120,40 @@ func (db *DB) upkeep(ctx context.Context) {
 		}
 		sweep, compact := db.due()
 		for _, t := range sweep {
-			began := time.Now()
-			err := db.Cleanup(ctx, t, nil)
-			db.activity.mu.Lock()
-			debt := db.activity.of(t.ID())
-			debt.hasDeleted = debt.hasDeleted || err != nil
-			debt.nextSweep = time.Now().Add(max(minSweepInterval, sweepRest*time.Since(began)))
-			db.activity.mu.Unlock()
-			db.reportUpkeep(ctx, t, err)
+			db.reportUpkeep(ctx, t, db.activity.sweep(ctx, t.ID(), func(ctx context.Context) error { return db.Cleanup(ctx, t, nil) }))
 		}
 		for _, t := range compact {
 			db.reportUpkeep(ctx, t, db.Compact(ctx, t, nil))
 		}
 	}
+}
+
+// sweep runs a table's cleanup, and plans the next. A sweep reads the whole table, so
+// one that began in a lull of a backlog would otherwise slow all the rest of it.
+func (a *activity) sweep(ctx context.Context, id uint64, cleanup func(context.Context) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	a.mu.Lock()
+	if !a.of(id).longOverdue() {
+		a.giveWay = cancel
+	}
+	a.mu.Unlock()
+
+	began := time.Now()
+	err := cleanup(ctx)
+	next := time.Now().Add(max(minSweepInterval, sweepRest*time.Since(began)))
+
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.giveWay = nil
+	debt := a.of(id)
+	debt.hasDeleted = debt.hasDeleted || err != nil
+	if errors.Is(err, context.Canceled) {
+		debt.nextSweep = next
+		return nil
+	}
+	debt.sweepAt(next)
+	return err
 }
 
 func (db *DB) reportUpkeep(ctx context.Context, t *Table, err error) {
