@@ -31,7 +31,7 @@ interop: prerequisites
 TORTURE_FAULTS ?= 200
 TORTURE_SEED ?= 1
 torture: prerequisites
-	scripts/apt-install.sh strace
+	command -v strace >/dev/null || scripts/apt-install.sh strace
 	TORTURE_FAULTS=$(TORTURE_FAULTS) TORTURE_SEED=$(TORTURE_SEED) CGO_ENABLED=0 \
 		go test -tags torture -count=1 -timeout 3h -v -run 'Torture|Scale' $(TESTFLAGS) ./integration/contract ./integration/kafka
 

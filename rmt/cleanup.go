@@ -44,7 +44,8 @@ func (db *DB) Cleanup(ctx context.Context, t *Table, p *Partition) (err error) {
 		}
 		if len(group) == cleanupGroup {
 			err, group = db.removeDeleted(t, group), group[:0]
-		} else if seen%cleanupGroup == 0 {
+		}
+		if err == nil && seen%cleanupGroup == 0 {
 			err = ctx.Err()
 		}
 	}

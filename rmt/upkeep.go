@@ -32,6 +32,7 @@ type activity struct {
 type tableActivity struct {
 	bytes      int64
 	hasDeleted bool
+	sweeping   bool
 	nextSweep  time.Time
 	// owedSince is nextSweep, or earlier if sweeps have given way since.
 	owedSince time.Time
@@ -70,7 +71,7 @@ func (a *activity) record(written map[uint64]*tableWrites, bulk, large bool) {
 		t := a.of(id)
 		if w.deletedRows > 0 && !t.hasDeleted {
 			t.hasDeleted = true
-			if time.Now().After(t.nextSweep) {
+			if !t.sweeping && time.Now().After(t.nextSweep) {
 				t.sweepAt(time.Now()) // it was not overdue while it had nothing to remove
 			}
 		}
@@ -96,9 +97,9 @@ func (db *DB) due() (sweep, compact []*Table) {
 			}
 			continue
 		}
-		sweepDue := time.Now().After(debt.nextSweep) && (debt.longOverdue() || time.Since(a.lastBurst) >= idleBeforeCompaction)
+		sweepDue := debt.longOverdue() || time.Now().After(debt.nextSweep) && time.Since(a.lastBurst) >= idleBeforeCompaction
 		if debt.hasDeleted && t.Schema().CleanDeleted && !t.Schema().KeepDeleted && sweepDue {
-			sweep, debt.hasDeleted = append(sweep, t), false
+			sweep, debt.hasDeleted, debt.sweeping = append(sweep, t), false, true
 		}
 		if debt.bytes >= minCompactionBytes && time.Since(a.lastCommit) >= idleBeforeCompaction {
 			if size, err := db.DiskBytes(t, nil); err == nil && uint64(debt.bytes) >= size/4 {
@@ -147,7 +148,7 @@ func (a *activity) sweep(ctx context.Context, id uint64, cleanup func(context.Co
 	defer a.mu.Unlock()
 	a.giveWay = nil
 	debt := a.of(id)
-	debt.hasDeleted = debt.hasDeleted || err != nil
+	debt.hasDeleted, debt.sweeping = debt.hasDeleted || err != nil, false
 	if errors.Is(err, context.Canceled) {
 		debt.nextSweep = next
 		return nil

@@ -21,17 +21,18 @@ func TestASweepGivesWayToLargeBatchesUntilLongOverdue(t *testing.T) {
 		a.start(new(catalog))
 		debt, owedSince := a.of(table), time.Now().Add(-c.owedFor)
 		debt.sweepAt(owedSince)
+		debt.sweeping = true
 		gaveWay := false
 		err := a.sweep(t.Context(), table, func(ctx context.Context) error {
-			a.record(nil, false, c.large)
+			a.record(map[uint64]*tableWrites{table: {deletedRows: 1}}, false, c.large)
 			gaveWay = ctx.Err() != nil
 			return ctx.Err()
 		})
 		if err != nil || gaveWay != c.givesWay {
 			t.Errorf("%s: gave way: %t, %v", c.name, gaveWay, err)
 		}
-		if debt.hasDeleted != c.givesWay || debt.owedSince.Equal(owedSince) != c.givesWay {
-			t.Errorf("%s: a sweep is owed only after one gave way, and as long as before; got %+v", c.name, debt)
+		if !debt.hasDeleted || debt.sweeping || debt.owedSince.Equal(owedSince) != c.givesWay {
+			t.Errorf("%s: the next sweep is as overdue as this one only if that gave way; got %+v", c.name, debt)
 		}
 	}
 }
