@@ -69,11 +69,13 @@ type tableRow struct {
 	Policed    bool
 }
 
+// The privilege functions see past the snapshot, and give NULL for what has been dropped since.
+// That is no refusal: the next reading finds the table gone.
 const tablesSQL = `
 SELECT c.oid, n.nspname, c.relname, c.relkind::text, c.relpersistence = 'p', c.relreplident::text, c.relfilenode, c.reltoastrelid <> 0,
 	coalesce(i.inhparent, 0), coalesce(i.xmin::text, ''), r.oid IS NOT NULL,
 	coalesce(r.oid::text, s.oid || '.' || t.xmin, CASE WHEN $2 THEN 'all' END, ''), r.prqual IS NOT NULL, r.prattrs::int2[],
-	pg_has_role(c.relowner, 'USAGE'), coalesce(has_table_privilege(c.oid, 'SELECT') AND has_schema_privilege(n.oid, 'USAGE'), false),
+	pg_has_role(c.relowner, 'USAGE'), coalesce(has_table_privilege(c.oid, 'SELECT') AND has_schema_privilege(n.oid, 'USAGE'), true),
 	c.relrowsecurity AND row_security_active(c.oid)
 FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace JOIN pg_type t ON t.oid = c.reltype
 LEFT JOIN pg_inherits i ON i.inhrelid = c.oid AND c.relispartition
