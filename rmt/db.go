@@ -26,6 +26,8 @@ type Options struct {
 	// failed. Nothing committed is lost, but only a new process can open the store
 	// again, so it must end this one. The default is to panic.
 	OnFailure func(error)
+	// Columns tunes the column segments.
+	Columns ColumnOptions
 }
 
 const (

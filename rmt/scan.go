@@ -43,6 +43,12 @@ type Scan struct {
 	// Reverse yields falling keys.
 	Reverse bool
 
+	// BatchRows is the most rows in a batch of [Snapshot.ScanVectors], up to 8192. The default is 2048.
+	BatchRows int
+	// Skip, if set, is asked by [Snapshot.ScanVectors] about each chunk of rows, and says
+	// that none of them is wanted. It is a hint: rows that are not wanted may still come.
+	Skip func(bounds func(column int) (Bounds, bool)) bool
+
 	piece []span // set by Split, in place of Ranges
 }
 

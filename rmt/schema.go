@@ -51,6 +51,8 @@ type Schema struct {
 	CleanDeleted bool `json:"clean_deleted,omitempty"`
 	// KeepDeleted forbids all cleanup. Set it while older rows may still arrive.
 	KeepDeleted bool `json:"keep_deleted,omitempty"`
+	// RowsOnly keeps no column segments, which saves disk and slows scans.
+	RowsOnly bool `json:"rows_only,omitempty"`
 	// Properties are the caller's; they are stored and not read.
 	Properties map[string]string `json:"properties,omitempty"`
 }
