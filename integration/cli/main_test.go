@@ -21,19 +21,12 @@ import (
 	"github.com/rmtsync/rmtsync/internal/pipeline"
 	"github.com/rmtsync/rmtsync/internal/server"
 	"github.com/rmtsync/rmtsync/internal/testbed/host"
-	"github.com/rmtsync/rmtsync/internal/testbed/pgserver"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/source"
 )
 
 const root = "../../"
-
-func TestMain(m *testing.M) {
-	code := m.Run()
-	pgserver.StopShared()
-	os.Exit(code)
-}
 
 func noError(t *testing.T, err error) {
 	t.Helper()
@@ -79,18 +72,6 @@ func tempFile(t *testing.T, text string) string {
 	path := filepath.Join(t.TempDir(), "rmtsync.yaml")
 	noError(t, os.WriteFile(path, []byte(text), 0o600))
 	return path
-}
-
-// newShop returns a database whose table orders has three rows.
-func newShop(t *testing.T, more ...string) *pgserver.Database {
-	return pgserver.Shared(t, 15).NewDatabase(t, append([]string{
-		"CREATE TABLE orders (id int PRIMARY KEY, note text)", "INSERT INTO orders VALUES (1, 'a'), (2, 'b'), (3, 'c')",
-	}, more...)...)
-}
-
-// sourceOf is an item of sources, named as its database is, since slots are the whole server's.
-func sourceOf(db *pgserver.Database) string {
-	return fmt.Sprintf("  - name: %s\n    postgres: {url: %q}\n", db.Name, db.URL())
 }
 
 // closedPort returns a loopback address on which nothing listens, though a daemon may start to.

@@ -1,3 +1,5 @@
+//go:build servers
+
 // Package clickhouse_test runs the sink contract on both sinks, and the ClickHouse
 // sink on the real engine: alone, under faults, and fed by each source.
 package clickhouse_test

@@ -1,12 +1,16 @@
+//go:build servers
+
 package clients
 
 import (
+	"bytes"
 	"os"
 	"os/exec"
 	"strings"
 	"testing"
 
 	"github.com/rmtsync/rmtsync/internal/testbed/host"
+	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 )
 
 func TestCurl(t *testing.T) {
@@ -59,4 +63,16 @@ func TestClickHouseGo(t *testing.T) {
 	if got := run(t, cmd); got.Code != 0 || got.Stdout != "ok\n" {
 		t.Error(got)
 	}
+}
+
+// run runs another program to its end.
+func run(t *testing.T, cmd *exec.Cmd) rig.Result {
+	t.Helper()
+	var stdout, stderr bytes.Buffer
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	cmd.Env = append(cmd.Environ(), "NO_PROXY=*", "no_proxy=*")
+	if err := cmd.Run(); cmd.ProcessState == nil {
+		t.Fatalf("%v; make test installs what the tests need", err)
+	}
+	return rig.Result{Stdout: stdout.String(), Stderr: stderr.String(), Code: cmd.ProcessState.ExitCode()}
 }

@@ -1,10 +1,8 @@
 package clients
 
 import (
-	"bytes"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -69,18 +67,6 @@ func writeFile(t *testing.T, name, content string) string {
 		t.Fatal(err)
 	}
 	return path
-}
-
-// run runs another program to its end.
-func run(t *testing.T, cmd *exec.Cmd) rig.Result {
-	t.Helper()
-	var stdout, stderr bytes.Buffer
-	cmd.Stdout, cmd.Stderr = &stdout, &stderr
-	cmd.Env = append(cmd.Environ(), "NO_PROXY=*", "no_proxy=*")
-	if err := cmd.Run(); cmd.ProcessState == nil {
-		t.Fatalf("%v; make test installs what the tests need", err)
-	}
-	return rig.Result{Stdout: stdout.String(), Stderr: stderr.String(), Code: cmd.ProcessState.ExitCode()}
 }
 
 // lateFailure fails after more rows than the daemon holds back.

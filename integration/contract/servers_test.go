@@ -1,3 +1,5 @@
+//go:build servers
+
 package contract
 
 import (
@@ -144,12 +146,14 @@ func (s mysqlServer) newDatabase(t *testing.T) *database {
 type target struct {
 	name  string
 	start func() (server, error)
+	// postgres is the major version of a Postgres server, and otherwise 0.
+	postgres int
 }
 
 var started []server
 
 func newTarget(name string, start func() (server, error)) target {
-	return target{name, sync.OnceValues(func() (server, error) {
+	return target{name: name, start: sync.OnceValues(func() (server, error) {
 		s, err := start()
 		if err == nil {
 			started = append(started, s)
@@ -159,10 +163,12 @@ func newTarget(name string, start func() (server, error)) target {
 }
 
 func postgresTarget(version int) target {
-	return newTarget(fmt.Sprint("postgres", version), func() (server, error) {
+	t := newTarget(fmt.Sprint("postgres", version), func() (server, error) {
 		s, err := pgserver.Start(pgserver.Options{Version: version})
 		return postgresServer{s}, err
 	})
+	t.postgres = version
+	return t
 }
 
 var (
@@ -180,6 +186,7 @@ var (
 func on(t *testing.T, targets []target, test func(server, *database)) {
 	for _, target := range targets {
 		t.Run(target.name, func(t *testing.T) {
+			pgserver.SkipIfLeftOut(t, target.postgres)
 			s, err := target.start()
 			if err != nil {
 				t.Fatal(err)

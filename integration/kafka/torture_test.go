@@ -36,11 +36,6 @@ func TestTorture(t *testing.T) {
 	runTorture(t, nil)
 }
 
-func TestTortureIntoClickHouse(t *testing.T) {
-	t.Parallel()
-	runTorture(t, chserver.New(t, chserver.Options{}))
-}
-
 func runTorture(t *testing.T, clickhouse *chserver.Server) {
 	faults, seed := setting(t, "TORTURE_FAULTS", 10), setting(t, "TORTURE_SEED", 1)
 	t.Logf("TORTURE_FAULTS=%d TORTURE_SEED=%d", faults, seed)

@@ -1,3 +1,5 @@
+//go:build servers
+
 // Package postgres_test runs the daemon against real Postgres servers.
 package postgres_test
 

@@ -1,3 +1,5 @@
+//go:build servers
+
 // Package sql_test compares the SQL engine with the real ClickHouse.
 package sql_test
 

@@ -8,4 +8,8 @@ scripts="$(dirname "$0")/.."
 cache="${XDG_CACHE_HOME:-$HOME/.cache}"
 # Root's servers run as the user postgres, who cannot read root's home.
 [ "$(id -u)" -ne 0 ] || cache=/var/cache
-"$scripts/conda-install.sh" "$cache/rmtsync/postgres18" postgresql=18
+dir=$cache/rmtsync/postgres18
+if [ ! -x "$dir/bin/postgres" ] && ! command -v micromamba >/dev/null; then
+	exec "$scripts/leave-out.sh" 'the tests against Postgres 18, which comes from conda-forge: install micromamba to run them'
+fi
+"$scripts/conda-install.sh" "$dir" postgresql=18

@@ -1,3 +1,5 @@
+//go:build servers
+
 package mysql
 
 import (
@@ -107,25 +109,6 @@ func TestCheckSuggestsPartitionBy(t *testing.T) {
 		shared.MustExec(t, db, "CREATE TABLE "+table+" (id int, at date, `the region` int, PRIMARY KEY (id, at, `the region`)) PARTITION BY "+c[0])
 		if got := check(t, newSource(t, shared.URL(db), table), source.Advice); got[len(got)-1].Fix != fmt.Sprintf("partition_by: %q", c[1]) {
 			t.Errorf("%s: %v", c[0], got)
-		}
-	}
-}
-
-func TestNewRefusesBadURLs(t *testing.T) {
-	for url, want := range map[string]string{
-		"postgres://u:hunter2@h/d":                            "write the URL as",
-		"mysql://u:hunter2#x@h/d":                             "percent-encode",
-		"mysql://u:hunter2@h":                                 "no database",
-		"mysql://h/d":                                         "no user",
-		"mysql://u:hunter2@/d":                                "no host",
-		"mysql://u@h/d?password=hunter2":                      "unknown parameter",
-		"mysql://u:hunter2@h/d?ssl-mode=yes":                  "ssl-mode must be",
-		"mysql://u:hunter2@h/d?ssl-mode=REQUIRED&ssl-ca=x":    "would not check",
-		"mysql://u:hunter2@h/d?ssl-ca=source.go":              "no PEM certificate",
-		"mysql://u:hunter2@h/d?ssl-cert=absent&ssl-key=other": "ssl-cert and ssl-key",
-	} {
-		if _, err := New(Config{URL: url}); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
-			t.Errorf("%s: %v", url, err)
 		}
 	}
 }

@@ -1,3 +1,5 @@
+//go:build servers
+
 package mysql
 
 import (
@@ -34,13 +36,6 @@ func (m stoppingServer) Run() int {
 }
 
 func isMariaDB() bool { return shared.Options.Flavor == mysqlserver.MariaDB }
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func newSource(t testing.TB, url string, tables ...string) *Source {
 	t.Helper()

@@ -165,3 +165,10 @@ func (rec *recording) replay(list events, wary *atomic.Bool) (*model, error) {
 	}
 	return m, stream.New(config).Run(context.Background(), m)
 }
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}

@@ -143,3 +143,10 @@ func TestDefaultNamesAreValidAndDistinct(t *testing.T) {
 		seen[name] = true
 	}
 }
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}

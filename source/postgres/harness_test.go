@@ -1,3 +1,5 @@
+//go:build servers
+
 package postgres
 
 import (
@@ -25,13 +27,6 @@ type stopping struct{ *testing.M }
 func (m stopping) Run() int {
 	defer pgserver.StopShared()
 	return m.M.Run()
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func eventually(t *testing.T, what string, done func() bool) {

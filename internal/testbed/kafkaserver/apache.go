@@ -168,7 +168,7 @@ func (a *Apache) java(class string, args ...string) (*program, error) {
 		"-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", classPath, class,
 	}, args...)...)}
 	p.cmd.Dir, p.cmd.Stdout, p.cmd.Stderr = a.dir, log, log
-	p.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	p.cmd.SysProcAttr = host.EndWithParent(syscall.SIGKILL)
 	started := make(chan error)
 	go func() {
 		defer close(p.exited)

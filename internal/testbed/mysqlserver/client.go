@@ -9,6 +9,8 @@ import (
 
 	"github.com/go-mysql-org/go-mysql/client"
 	"github.com/go-mysql-org/go-mysql/mysql"
+
+	"github.com/rmtsync/rmtsync/internal/testbed/host"
 )
 
 // Conn is a connection as root, for statements that must share one.
@@ -107,6 +109,6 @@ func (s *Server) Sysbench(database string, args ...string) *exec.Cmd {
 	cmd := exec.Command("sysbench", append([]string{
 		"--db-driver=mysql", "--mysql-socket=" + s.path("socket"), "--mysql-user=root", "--mysql-db=" + database,
 	}, args...)...)
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	cmd.SysProcAttr = host.EndWithParent(syscall.SIGKILL)
 	return cmd
 }

@@ -155,7 +155,7 @@ func (s *Server) Boot() error {
 		return errors.New("the server is already running")
 	}
 	cmd := exec.Command(s.Options.Flavor.binary(), s.arguments()...)
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	cmd.SysProcAttr = host.EndWithParent(syscall.SIGKILL)
 	started, exited := make(chan error), make(chan struct{})
 	go func() {
 		defer close(exited)

@@ -7,6 +7,8 @@ import (
 	"syscall"
 
 	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/rmtsync/rmtsync/internal/testbed/host"
 )
 
 // Null stands for NULL in the results of [Database.Rows].
@@ -83,6 +85,6 @@ func lastResult(ctx context.Context, conn *pgconn.PgConn, sql string) (rows [][]
 // Pgbench returns a pgbench command on this database, not yet started.
 func (d *Database) Pgbench(ctx context.Context, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, Pgbench(), append(args, d.URL())...)
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	cmd.SysProcAttr = host.EndWithParent(syscall.SIGKILL)
 	return cmd
 }

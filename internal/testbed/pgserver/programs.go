@@ -16,16 +16,21 @@ const debianBin = "/usr/lib/postgresql/15/bin"
 // Pgbench returns the path of pgbench, which drives every version.
 func Pgbench() string { return filepath.Join(debianBin, "pgbench") }
 
+// condaBin returns where the programs of Postgres 18, which come from conda-forge, are installed.
+func condaBin() string {
+	if os.Geteuid() == 0 {
+		return "/var/cache/rmtsync/postgres18/bin" // where the user postgres can read it
+	}
+	return host.Cached("postgres18/bin")
+}
+
 // install finds the programs, and the user to run them as, since Postgres refuses root.
 func (s *Server) install() error {
 	switch s.options.Version {
 	case 15:
 		s.bin = debianBin
 	case 18:
-		s.bin = host.Cached("postgres18/bin")
-		if os.Geteuid() == 0 {
-			s.bin = "/var/cache/rmtsync/postgres18/bin" // where the user postgres can read it
-		}
+		s.bin = condaBin()
 	default:
 		return fmt.Errorf("the versions are %v", Versions)
 	}

@@ -185,7 +185,8 @@ func (s *Server) end(signal syscall.Signal) {
 func (s *Server) command(program string, args ...string) *exec.Cmd {
 	cmd := exec.Command(filepath.Join(s.bin, program), args...)
 	cmd.Dir, cmd.Env = s.dir, []string{"LC_ALL=C", "PATH=" + os.Getenv("PATH")}
-	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: s.owner, Pdeathsig: syscall.SIGQUIT}
+	cmd.SysProcAttr = host.EndWithParent(syscall.SIGQUIT)
+	cmd.SysProcAttr.Credential = s.owner
 	return cmd
 }
 

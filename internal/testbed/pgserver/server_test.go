@@ -1,3 +1,5 @@
+//go:build servers
+
 package pgserver
 
 import (
@@ -6,7 +8,7 @@ import (
 )
 
 func TestCompareSeesEveryKindOfDifference(t *testing.T) {
-	d := New(t, Options{Version: 18}).NewDatabase(t,
+	d := New(t, Options{}).NewDatabase(t,
 		"CREATE TABLE t (id int, price numeric(5,2), at timestamptz, tags text[])",
 		`INSERT INTO t VALUES (1, 1.50, '2024-01-02 03:04:05.6Z', '{a,NULL}'), (2, NULL, 'infinity', '{}')`)
 	const last = "1\t1.5\t2024-01-02 03:04:05.600000\t['a',NULL]\n"

@@ -2,15 +2,32 @@ package pgserver
 
 import (
 	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"sync"
 	"testing"
 
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
+// SkipIfLeftOut skips a test of Postgres 18 where that is not installed, as on a machine
+// without micromamba. Under CI it skips nothing, so a missing server fails the test.
+func SkipIfLeftOut(tb testing.TB, version int) {
+	tb.Helper()
+	if version != 18 || os.Getenv("CI") == "true" {
+		return
+	}
+	if _, err := os.Stat(filepath.Join(condaBin(), "postgres")); errors.Is(err, fs.ErrNotExist) {
+		tb.Skip("Postgres 18 is not installed: install micromamba, and run make prerequisites")
+	}
+}
+
 // New starts a server that stops when the test ends.
 func New(tb testing.TB, options Options) *Server {
 	tb.Helper()
+	SkipIfLeftOut(tb, options.Version)
 	s, err := Start(options)
 	must(tb, err)
 	tb.Cleanup(s.Stop)
@@ -26,6 +43,7 @@ var (
 // restart. Call [StopShared] from TestMain.
 func Shared(tb testing.TB, version int) *Server {
 	tb.Helper()
+	SkipIfLeftOut(tb, version)
 	sharedLock.Lock()
 	defer sharedLock.Unlock()
 	if shared[version] == nil {

@@ -82,7 +82,7 @@ func Command(ctx context.Context, env []string, args ...string) (*exec.Cmd, erro
 	}
 	// The race detector otherwise sleeps for a second at each exit.
 	cmd.Env = append(append(cmd.Env, "GORACE=atexit_sleep_ms=0"), env...)
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	cmd.SysProcAttr = host.EndWithParent(syscall.SIGKILL)
 	return cmd, nil
 }
 
