@@ -71,6 +71,57 @@ linters:
           deny:
             - {pkg: github.com/rmtsync/rmtsync/source/postgres, desc: only the wiring knows a particular source}
             - {pkg: github.com/jackc, desc: only source/postgres speaks to Postgres}
+        # The parts of source/postgres, from the bottom up. Its doc.go draws them.
+        postgres-base:
+          files: ["${base-path}/source/postgres/internal/pgoutput/**", "${base-path}/source/postgres/internal/pgtext/**", "${base-path}/source/postgres/internal/wire/**", "!$test"]
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/source/postgres, desc: the parsers and the connections stand alone}
+        postgres-server:
+          files: ["${base-path}/source/postgres/internal/server/**", "${base-path}/source/postgres/internal/slot/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/rmtsync/rmtsync/source/postgres/internal/wire
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/source/postgres, desc: the server and the slot know no table}
+        postgres-catalog:
+          files: ["${base-path}/source/postgres/internal/catalog/**", "${base-path}/source/postgres/internal/publication/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/rmtsync/rmtsync/source/postgres/internal/catalog
+            - github.com/rmtsync/rmtsync/source/postgres/internal/server
+            - github.com/rmtsync/rmtsync/source/postgres/internal/wire
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/source/postgres, desc: the catalog and the publication know nothing that is stored}
+        postgres-schema:
+          files: ["${base-path}/source/postgres/internal/schema/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/rmtsync/rmtsync/source/postgres/internal/catalog
+            - github.com/rmtsync/rmtsync/source/postgres/internal/pgtext
+            - github.com/rmtsync/rmtsync/source/postgres/internal/wire
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/source/postgres, desc: a shape follows from the catalog alone}
+        postgres-tracker:
+          files: ["${base-path}/source/postgres/internal/tracker/**", "!$test"]
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/source/postgres/internal/history, desc: the tracker reads only the catalog}
+            - {pkg: github.com/rmtsync/rmtsync/source/postgres/internal/pgoutput, desc: the tracker reads only the catalog}
+            - {pkg: github.com/rmtsync/rmtsync/source/postgres/internal/slot, desc: the tracker reads only the catalog}
+            - {pkg: github.com/rmtsync/rmtsync/source/postgres/internal/stream, desc: the tracker reads only the catalog}
+        postgres-history:
+          files: ["${base-path}/source/postgres/internal/history/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/rmtsync/rmtsync/source/postgres/internal/pgtext
+            - github.com/rmtsync/rmtsync/source/postgres/internal/schema
+            - github.com/rmtsync/rmtsync/source/postgres/internal/server
+            - github.com/rmtsync/rmtsync/source/postgres/internal/wire
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/source/postgres, desc: history knows a table only by its stored shape}
+        postgres-stream:
+          files: ["${base-path}/source/postgres/internal/stream/**", "!$test"]
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/source/postgres/internal/history, desc: the stream reads no table}
         mysql:
           files: ["${base-path}/source/**", "${base-path}/sink/**", "${base-path}/bootstrap/**", "${base-path}/internal/pipeline/**", "${base-path}/internal/query/**", "!${base-path}/source/mysql/**", "!$test"]
           deny:

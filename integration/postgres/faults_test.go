@@ -27,7 +27,7 @@ func (m *mirror) expectCopies(want bool) {
 }
 
 func TestGaps(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		db := pgserver.New(t, pgserver.Options{Version: version}).NewDatabase(t, plainTable("t"), "INSERT INTO t SELECT generate_series(10, 30)")
 		m := start(t, db, "slot: s", "")
 		m.Wait()
@@ -96,7 +96,7 @@ func TestASecondReaderOfTheSlotWaits(t *testing.T) {
 }
 
 func TestAnIdleMirrorHoldsNoLog(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		server := pgserver.New(t, pgserver.Options{Version: version})
 		db := server.NewDatabase(t, plainTable("t"))
 		m := start(t, db, "", "")

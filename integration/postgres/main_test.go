@@ -23,16 +23,6 @@ func TestMain(m *testing.M) {
 // large is a value that Postgres stores outside its row, and so omits from updates.
 const large = "(SELECT string_agg(md5(g::text), '') FROM generate_series(1, 300) g)"
 
-func eachVersion(t *testing.T, test func(t *testing.T, version int)) {
-	t.Parallel()
-	for _, version := range pgserver.Versions {
-		t.Run(fmt.Sprint(version), func(t *testing.T) {
-			t.Parallel()
-			test(t, version)
-		})
-	}
-}
-
 // mirror is a daemon with one source, named src.
 type mirror struct {
 	*rig.Daemon

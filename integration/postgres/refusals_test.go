@@ -33,7 +33,7 @@ var unusable = []struct {
 }
 
 func TestUnusableTablesAreNeverPublished(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		db := pgserver.Shared(t, version).NewDatabase(t, plainTable("good"))
 		rules, wants := "{name: '*'}, {name: absent}", map[string]string{}
 		for _, c := range unusable {
@@ -71,7 +71,7 @@ func TestUnusableTablesAreNeverPublished(t *testing.T) {
 }
 
 func TestATableThatLosesItsKeyLeavesThePublication(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		db := pgserver.Shared(t, version).NewDatabase(t, plainTable("t"), plainTable("other"))
 		m := start(t, db, "", "")
 		m.Wait()
@@ -87,7 +87,7 @@ func TestATableThatLosesItsKeyLeavesThePublication(t *testing.T) {
 }
 
 func TestExcludedColumns(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		generated := map[int]string{15: "STORED", 18: "VIRTUAL"}[version]
 		db := pgserver.Shared(t, version).NewDatabase(t, plainTable("t")+"ALTER TABLE t ADD c int GENERATED ALWAYS AS (b) "+generated, plainTable("matched"))
 		m := start(t, db, "", "tables: [{name: t, exclude_columns: [a, c]}, {name: 'm*', exclude_columns: [a]}]")
@@ -106,7 +106,7 @@ func TestExcludedColumns(t *testing.T) {
 }
 
 func TestTheUsersPublication(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		db := pgserver.Shared(t, version).NewDatabase(t, plainTable("whole"), plainTable("filtered"), plainTable("listed"), plainTable("narrow"), plainTable("outside"),
 			each("parted", partitioned)[0], "CREATE SCHEMA s; SET search_path = s;"+plainTable("t")+"RESET search_path",
 			"CREATE PUBLICATION p FOR TABLE whole, parted, filtered WHERE (id > 1), listed (id, b), narrow (id, b) WITH (publish = 'insert, update')",
@@ -142,7 +142,7 @@ func TestTheUsersPublication(t *testing.T) {
 
 // The role has only what the manual asks for, and gets it one fix at a time.
 func TestTLSAndSCRAMWithAnOrdinaryRole(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		server := pgserver.New(t, pgserver.Options{Version: version, Secure: true})
 		db := server.NewDatabase(t, "CREATE ROLE app; CREATE ROLE sync LOGIN PASSWORD 'hunter/2'", plainTable("t"),
 			"ALTER TABLE t OWNER TO app, ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY; CREATE POLICY few ON t USING (id < 3)")

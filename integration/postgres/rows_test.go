@@ -72,7 +72,7 @@ var rowCases = []struct{ name, setup, changes, rule string }{
 }
 
 func TestRows(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		db := pgserver.Shared(t, version).NewDatabase(t, plainTable("race"))
 		rules := "{name: '*'}"
 		var tables []string

@@ -114,7 +114,7 @@ var schemaCases = []struct {
 }
 
 func TestSchemaChanges(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		db := pgserver.Shared(t, version).NewDatabase(t)
 		run := func(suffix string, script func(i int) string) (tables []string) {
 			publication, session := db.Value(t, "SELECT coalesce(max(pubname), '') FROM pg_publication"), db.Session(t)
@@ -172,7 +172,7 @@ func TestSchemaChanges(t *testing.T) {
 }
 
 func TestTablesComeAndGo(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		db := pgserver.Shared(t, version).NewDatabase(t, plainTable("dropped"), plainTable("renamed"), plainTable("deselected"), plainTable("later"))
 		const kept = "{name: dropped}, {name: 're*'}"
 		m := start(t, db, "", "tables: [{name: deselected}, "+kept+"]")

@@ -122,7 +122,7 @@ ALTER ROLE %[1]s SET default_transaction_read_only = on`
 func quote(text string) string { return "'" + strings.ReplaceAll(text, "'", "''") + "'" }
 
 func TestEveryTypeIsTheSameByCopyAndByStream(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		db := pgserver.Shared(t, version).NewDatabase(t, userTypes)
 		db.Exec(t, "CREATE ROLE "+db.Name+" LOGIN SUPERUSER", fmt.Sprintf(hostileSettings, db.Name))
 		columns, rows := []string{"id int PRIMARY KEY"}, make([]string, 12)
@@ -180,7 +180,7 @@ func TestEveryTypeIsTheSameByCopyAndByStream(t *testing.T) {
 
 // With bootstrap: none, an update that omits a large value makes the daemon ask for its row by key.
 func TestEveryIndexableTypeServesAsAKey(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		db := pgserver.Shared(t, version).NewDatabase(t, userTypes)
 		var tables, setup, updates []string
 		add := func(name, kind, values string) {

@@ -13,6 +13,14 @@
 // A table's description holds the log position at which it was made. Transactions
 // that committed before it are left to the copy, and later ones are streamed.
 //
-// pglogrepl serves for the replication commands. Its message parser allocates for each
-// cell and panics on short input, so pgoutput's messages are decoded here, in place.
+// This package checks a server and opens sessions. The parts under internal do the
+// rest, and each imports only those on lines below its own:
+//
+//	stream, history       changes from the slot; rows from the tables
+//	tracker               what DDL makes of each table
+//	schema, publication   a table's stored shape; which tables are published
+//	catalog, slot         the system catalogs; the replication slot
+//	server                settings, identity, and what queries can see
+//	wire                  connections, quoting and errors
+//	pgoutput, pgtext      parsers of messages, and of values
 package postgres

@@ -4,7 +4,6 @@ package postgres
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -16,6 +15,8 @@ import (
 	"github.com/rmtsync/rmtsync/internal/testbed/pgserver"
 	"github.com/rmtsync/rmtsync/rmt/row"
 	"github.com/rmtsync/rmtsync/source"
+	"github.com/rmtsync/rmtsync/source/postgres/internal/stream"
+	"github.com/rmtsync/rmtsync/source/postgres/internal/wire"
 )
 
 func TestMain(m *testing.M) {
@@ -33,7 +34,7 @@ func eventually(t *testing.T, what string, done func() bool) {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
-	if poll(ctx, func() (bool, error) { return done(), nil }) != nil {
+	if wire.Poll(ctx, func() (bool, error) { return done(), nil }) != nil {
 		t.Fatalf("gave up waiting for %s", what)
 	}
 }
@@ -41,16 +42,6 @@ func eventually(t *testing.T, what string, done func() bool) {
 func await(t *testing.T, db *pgserver.Database, sql string) {
 	t.Helper()
 	eventually(t, sql, func() bool { return db.Value(t, sql) == "t" })
-}
-
-func eachVersion(t *testing.T, test func(t *testing.T, version int)) {
-	t.Parallel()
-	for _, version := range pgserver.Versions {
-		t.Run(fmt.Sprint(version), func(t *testing.T) {
-			t.Parallel()
-			test(t, version)
-		})
-	}
 }
 
 func newSource(t *testing.T, db *pgserver.Database, config Config) *Source {
@@ -84,7 +75,7 @@ func record(t *testing.T, s *Source, from source.Resume, onChange func()) *recor
 	must(t, err)
 	r := &recorder{session: opened.(*session), onChange: onChange, tables: map[string]*source.Table{}}
 	if from.Position != nil {
-		stored, err := decodePosition(from.Position)
+		stored, err := stream.DecodePosition(from.Position)
 		must(t, err)
 		r.position = &stored
 	}
@@ -209,4 +200,11 @@ func (r *recorder) history(ctx context.Context, name string) (chunks [][]string,
 		})
 	}
 	return chunks, err
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
 }

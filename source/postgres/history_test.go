@@ -11,12 +11,13 @@ import (
 	"github.com/rmtsync/rmtsync/internal/testbed/pgserver"
 	"github.com/rmtsync/rmtsync/rmt/row"
 	"github.com/rmtsync/rmtsync/source"
+	"github.com/rmtsync/rmtsync/source/postgres/internal/history"
 )
 
 const small = "CREATE TABLE t (id int PRIMARY KEY, v text); INSERT INTO t VALUES (1, 'old')"
 
 func TestChunksAreEvenAndCoverEachRowOnce(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		const rows = 4000
 		cases := []struct{ columns, values, more string }{
 			{"a int PRIMARY KEY", "g * g", ""},
@@ -164,7 +165,7 @@ func TestACommitThatIsStreamedBeforeItIsVisible(t *testing.T) {
 }
 
 func TestAChunkNeverReadsFromBeforeARewrite(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		db := pgserver.Shared(t, version).NewDatabase(t, small+"; ALTER TABLE t ADD w text")
 		r := record(t, newSource(t, db, Config{}), source.Resume{}, nil)
 		r.wait(t)
@@ -185,7 +186,7 @@ func TestAChunkNeverReadsFromBeforeARewrite(t *testing.T) {
 			t.Errorf("copied %q", got)
 		}
 		db.Exec(t, "ALTER TABLE t RENAME v TO x; ALTER TABLE t RENAME w TO v; ALTER TABLE t RENAME x TO w")
-		if err := copyAll(); !errors.Is(err, errChanged) {
+		if err := copyAll(); !errors.Is(err, history.ErrChanged) {
 			t.Errorf("with two names swapped: %v", err)
 		}
 	})
@@ -197,7 +198,7 @@ func TestFetchReturnsOnlyTheKeysAskedFor(t *testing.T) {
 	r := record(t, newSource(t, db, Config{}), source.Resume{}, nil)
 	r.wait(t)
 	keys := []row.Row{row.Of(row.Int(1), row.Text("1.00"))}
-	for a := int64(2); a < 2*keysPerFetch; a++ {
+	for a := int64(2); a < 2*history.KeysPerFetch; a++ {
 		keys = append(keys, row.Of(row.Int(a), row.Text("1.0")))
 	}
 	var sum int64

@@ -9,12 +9,15 @@ import (
 	"log/slog"
 	"regexp"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/rmtsync/rmtsync/source"
+	"github.com/rmtsync/rmtsync/source/postgres/internal/publication"
+	"github.com/rmtsync/rmtsync/source/postgres/internal/slot"
+	"github.com/rmtsync/rmtsync/source/postgres/internal/stream"
+	"github.com/rmtsync/rmtsync/source/postgres/internal/wire"
 )
 
 // Config says which database to read, and how. Only Name, URL and Selection are needed.
@@ -45,10 +48,7 @@ type Source struct {
 	config         Config
 	connection     *pgxpool.Config
 	ownPublication bool
-	// maxRereadBytes is how far the slot's restart position may trail for a read through SQL.
-	maxRereadBytes int64
-	// noCatchUpBefore leaves a backlog that SQL could not serve to the walsender, also after reconnecting.
-	noCatchUpBefore atomic.Uint64
+	catchUp        *stream.CatchUp
 }
 
 var (
@@ -75,14 +75,14 @@ func New(config Config) (*Source, error) {
 	case config.ChunkBytes < 0:
 		return nil, errors.New("the size of a chunk must be positive")
 	}
-	connection, err := parseURL(config.URL, config.Timeout)
+	connection, err := wire.ParseURL(config.URL, config.Timeout)
 	if err != nil {
 		return nil, err
 	}
 	s := &Source{config: config, connection: connection, ownPublication: config.Publication == ""}
 	name := defaultName(config.Name, cmp.Or(connection.ConnConfig.Database, connection.ConnConfig.User))
 	s.config.Slot, s.config.Publication = cmp.Or(config.Slot, name), cmp.Or(config.Publication, name)
-	s.maxRereadBytes = max(768<<20, 3*s.catchUpWindow())
+	s.catchUp = stream.NewCatchUp(config.CatchUpBytes)
 	return s, nil
 }
 
@@ -92,30 +92,43 @@ func defaultName(name, database string) string {
 	return fmt.Sprintf("rmtsync_%.40s_%x", notSlotName.ReplaceAllString(strings.ToLower(name), "_"), sum[:4])
 }
 
+// database is a set of connections, and the slot and the publication that they lead to.
+type database struct {
+	db          *wire.DB
+	slot        *slot.Slot
+	publication *publication.Keeper
+}
+
+// connect opens connections, which the caller closes.
+func (s *Source) connect(ctx context.Context) (database, error) {
+	db, err := wire.Connect(ctx, s.connection, s.config.Timeout)
+	if err != nil {
+		return database{}, err
+	}
+	return database{db: db, slot: slot.New(db, s.config.Slot), publication: publication.NewKeeper(db, s.config.Publication, s.ownPublication)}, nil
+}
+
 // Teardown drops the slot, and the publication unless it is the user's.
 func (s *Source) Teardown(ctx context.Context) ([]string, error) {
-	db, err := s.connect(ctx)
+	d, err := s.connect(ctx)
 	if err != nil {
 		return nil, err
 	}
-	defer db.close()
+	defer d.db.Close()
 	var removed []string
-	slot, err := db.idleSlot(ctx, s.config.Slot)
+	state, err := d.slot.AwaitIdle(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if slot != nil {
-		if err := db.dropSlot(ctx, s.config.Slot); err != nil {
+	if state != nil {
+		if err := d.slot.Drop(ctx); err != nil {
 			return nil, err
 		}
 		removed = append(removed, "replication slot "+s.config.Slot)
 	}
-	p, err := readPublication(ctx, db, s.config.Publication)
-	if err != nil || p == nil || !s.ownPublication {
-		return removed, err
+	dropped, err := d.publication.Drop(ctx)
+	if dropped {
+		removed = append(removed, "publication "+s.config.Publication)
 	}
-	if _, err := db.Exec(ctx, "DROP PUBLICATION "+identifier(s.config.Publication)); err != nil {
-		return removed, explain(err)
-	}
-	return append(removed, "publication "+s.config.Publication), nil
+	return removed, err
 }

@@ -13,12 +13,13 @@ import (
 
 	"github.com/rmtsync/rmtsync/internal/testbed/pgserver"
 	"github.com/rmtsync/rmtsync/source"
+	"github.com/rmtsync/rmtsync/source/postgres/internal/wire"
 )
 
 const ourSlot = " FROM pg_replication_slots WHERE database = current_database()"
 
 func TestCellsThatWereNotSentAreUnchanged(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		db := pgserver.Shared(t, version).NewDatabase(t,
 			"CREATE TABLE t (id int PRIMARY KEY, n numeric(9,2), v text); ALTER TABLE t ALTER v SET STORAGE EXTERNAL; INSERT INTO t VALUES (1, NULL, repeat('x', 3000))")
 		r := record(t, newSource(t, db, Config{}), source.Resume{}, nil)
@@ -76,7 +77,7 @@ func TestASessionKeepsToTheServerThatItChecked(t *testing.T) {
 		if _, isProblem := errors.AsType[*source.Problem](err); isProblem || err == nil {
 			t.Fatalf("got %v", err)
 		}
-		return errors.Is(err, errServerChanged)
+		return errors.Is(err, wire.ErrServerChanged)
 	})
 }
 
@@ -99,7 +100,7 @@ func (b *logBuffer) take(part string) int {
 }
 
 func TestCatchUp(t *testing.T) {
-	eachVersion(t, func(t *testing.T, version int) {
+	pgserver.EachVersion(t, func(t *testing.T, version int) {
 		db := pgserver.New(t, pgserver.Options{Version: version, Settings: []string{"autovacuum = off"}}).NewDatabase(t,
 			"CREATE TABLE t (id serial PRIMARY KEY, v text); ALTER TABLE t ALTER v SET STORAGE PLAIN")
 		log := &logBuffer{}
@@ -143,7 +144,7 @@ func TestCatchUp(t *testing.T) {
 			t.Errorf("under an open transaction, small ones took %d calls", calls)
 		}
 		r.stop()
-		s.maxRereadBytes = 3 << 20
+		s.catchUp.MaxRereadBytes = 3 << 20
 		if calls := backlog(100, 10); calls != 0 {
 			t.Errorf("%d calls reread the log that an open transaction has pinned", calls)
 		}

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strconv"
 	"sync"
 	"testing"
 
@@ -21,6 +22,17 @@ func SkipIfLeftOut(tb testing.TB, version int) {
 	}
 	if _, err := os.Stat(filepath.Join(condaBin(), "postgres")); errors.Is(err, fs.ErrNotExist) {
 		tb.Skip("Postgres 18 is not installed: install micromamba, and run make prerequisites")
+	}
+}
+
+// EachVersion runs a test once for each of [Versions], in parallel.
+func EachVersion(t *testing.T, test func(t *testing.T, version int)) {
+	t.Parallel()
+	for _, version := range Versions {
+		t.Run(strconv.Itoa(version), func(t *testing.T) {
+			t.Parallel()
+			test(t, version)
+		})
 	}
 }
 
