@@ -23,6 +23,8 @@ import (
 type Options struct {
 	// Config is the YAML. Its log level must let "listening" through.
 	Config string
+	// Binary is the daemon's program, if it is not the one under test. Commands still use that one.
+	Binary string
 	// Args are further flags of run, such as --source URL.
 	Args []string
 	// Env holds NAME=value for the daemon and for commands.
@@ -111,6 +113,9 @@ func (p *Process) Start() error {
 	cmd, err := Command(context.Background(), o.Env, args...)
 	if err != nil {
 		return err
+	}
+	if o.Binary != "" {
+		cmd.Path, cmd.Args[0] = o.Binary, o.Binary
 	}
 	found, from := make(chan string, 1), len(p.Logs())
 	cmd.Stderr = &logWriter{p: p, from: from, found: found}
