@@ -47,12 +47,14 @@ func raceTopic(b *testing.B, work, format, envelope, queueColumns, selectOrder s
 	broker := kafkaserver.New(b, kafkaserver.Options{})
 	want := produceOrders(b, broker, envelope)
 	for run := range *runs {
-		turn(b, func(tb testing.TB) {
-			d := startDaemon(tb)
-			record(work, us, "s", d.mirror(fmt.Sprintf("kafka: {brokers: %s}\n    tables: [{name: orders, format: %s, key: [id], columns: %s}]",
-				broker.Brokers(), format, orderColumnsMap)))
-			wantSame(tb, us, d.sql(fmt.Sprintf(ordersDigest, "db.orders")), want)
-		})
+		for _, build := range builds(run) {
+			turn(b, func(tb testing.TB) {
+				d := build.start(tb)
+				record(work, build.name, "s", d.mirror(fmt.Sprintf("kafka: {brokers: %s}\n    tables: [{name: orders, format: %s, key: [id], columns: %s}]",
+					broker.Brokers(), format, orderColumnsMap)))
+				wantSame(tb, build.name, d.sql(fmt.Sprintf(ordersDigest, "db.orders")), want)
+			})
+		}
 		if !*peers {
 			continue
 		}

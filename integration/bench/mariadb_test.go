@@ -55,12 +55,14 @@ func BenchmarkMariaDBCopy(b *testing.B) {
 	conn, err := client.Connect(source.Addr(), "root", "", source.database)
 	must(b, err)
 	defer conn.Close()
-	for range *runs {
-		turn(b, func(tb testing.TB) {
-			d := startDaemon(tb)
-			record(work, us, "s", d.mirror(source.source()))
-			wantSame(tb, us, d.sql(fmt.Sprintf(ordersDigest, "db.orders")), source.digest())
-		})
+	for run := range *runs {
+		for _, build := range builds(run) {
+			turn(b, func(tb testing.TB) {
+				d := build.start(tb)
+				record(work, build.name, "s", d.mirror(source.source()))
+				wantSame(tb, build.name, d.sql(fmt.Sprintf(ordersDigest, "db.orders")), source.digest())
+			})
+		}
 		record(work, "SELECT, discarded", "s", measure(0, func() {
 			must(b, conn.ExecuteSelectStreaming("SELECT * FROM orders", new(mysql.Result), func([]mysql.FieldValue) error { return nil }, nil))
 		}))
@@ -69,8 +71,14 @@ func BenchmarkMariaDBCopy(b *testing.B) {
 
 func BenchmarkMariaDBBacklog(b *testing.B) {
 	const work = "MariaDB backlog"
-	source, backlog, d := loadMariaDB(b), newOrderBacklog(mariadbSeries, "now(6)"), startDaemon(b)
-	d.mirror(source.source())
+	source, backlog := loadMariaDB(b), newOrderBacklog(mariadbSeries, "now(6)")
+	daemons := map[build]daemon{}
+	for _, build := range builds(0) {
+		d := build.start(b)
+		d.mirror(source.source())
+		d.pause()
+		daemons[build] = d
+	}
 	var replica mariadb
 	if *peers {
 		server := source.NewReplica(b)
@@ -78,17 +86,19 @@ func BenchmarkMariaDBBacklog(b *testing.B) {
 		replica = mariadb{server, b, source.database, server.NewConn(b, source.database)}
 		replica.conn.MustExec(b, "STOP SLAVE")
 	}
-	d.pause()
-	for range *runs {
+	for run := range *runs {
 		source.conn.MustExec(b, "FLUSH BINARY LOGS")
 		file := source.row("SHOW MASTER STATUS")[0]
 		for range orderTransactions() {
 			source.conn.MustExec(b, backlog.transaction()...)
 		}
-		record(work, us, "s", d.catchUp())
-		wantSame(b, us, d.sql(fmt.Sprintf(ordersDigest, "db.orders")), source.digest())
-		d.pause()
-		d.settle()
+		for _, build := range builds(run) {
+			d := daemons[build]
+			record(work, build.name, "s", d.catchUp())
+			wantSame(b, build.name, d.sql(fmt.Sprintf(ordersDigest, "db.orders")), source.digest())
+			d.pause()
+			d.settle()
+		}
 		if !*peers {
 			continue
 		}

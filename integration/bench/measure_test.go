@@ -114,14 +114,25 @@ func measureRunning(pid int, work func()) (s sample) {
 	return sample{Value: time.Since(began).Seconds()}
 }
 
+func millis(work func()) float64 {
+	began := time.Now()
+	work()
+	return float64(time.Since(began).Microseconds()) / 1000
+}
+
+func medianMillis(n int, work func(i int)) sample {
+	times := make([]float64, n)
+	for i := range times {
+		times[i] = millis(func() { work(i) })
+	}
+	return sample{Value: quantile(times, 0.5)}
+}
+
 // daemon is rmtsync at its default settings, with one source named db.
 type daemon struct {
 	*rig.Daemon
 	tb testing.TB
 }
-
-// startDaemon starts without a source, so that start-up is not timed.
-func startDaemon(tb testing.TB) daemon { return daemon{rig.Start(tb, "sources: []\n"), tb} }
 
 // mirror adds a source, and times it until it has caught up.
 func (d daemon) mirror(source string) sample {

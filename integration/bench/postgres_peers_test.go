@@ -28,12 +28,16 @@ type pg struct {
 	conn *pgconn.PgConn
 }
 
+var postgresTuning = []string{
+	"shared_buffers = 1GB", "max_wal_size = 20GB", "checkpoint_timeout = 1h", "autovacuum = off", "wal_retrieve_retry_interval = 10ms",
+	"max_logical_replication_workers = 4", "max_worker_processes = 8", "synchronous_commit = on",
+}
+
 func newPostgres(tb testing.TB) pg {
-	server := pgserver.New(tb, pgserver.Options{Fsync: true, Settings: []string{
-		"shared_buffers = 1GB", "max_wal_size = 20GB", "checkpoint_timeout = 1h", "autovacuum = off", "wal_retrieve_retry_interval = 10ms",
-		"max_logical_replication_workers = 4", "max_worker_processes = 8", "synchronous_commit = on",
-	}})
-	db := server.NewDatabase(tb)
+	return connect(tb, pgserver.New(tb, pgserver.Options{Fsync: true, Settings: postgresTuning}).NewDatabase(tb))
+}
+
+func connect(tb testing.TB, db *pgserver.Database) pg {
 	conn, err := db.Connect(context.Background())
 	must(tb, err)
 	tb.Cleanup(func() { _ = conn.Close(context.Background()) })
@@ -79,10 +83,18 @@ type follower struct {
 	tableByTable bool
 }
 
-func followWithDaemon(source pg) follower {
-	d := startDaemon(source.tb)
+// followWithBuilds returns a follower for each build.
+func followWithBuilds(source pg) (followers []follower) {
+	for _, b := range builds(0) {
+		followers = append(followers, b.follow(source))
+	}
+	return followers
+}
+
+func (b build) follow(source pg) follower {
+	d := b.start(source.tb)
 	return follower{
-		name:    us,
+		name:    b.name,
 		start:   func() sample { return d.mirror(fmt.Sprintf("postgres: {url: %q}", source.URL())) },
 		stop:    func() { d.pause(); d.settle() },
 		catchUp: func(string) sample { return d.catchUp() },

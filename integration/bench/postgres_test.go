@@ -43,14 +43,17 @@ func (f follower) check(source pg, query, table string) {
 func BenchmarkPostgresCopy(b *testing.B) {
 	const work = "Postgres copy"
 	loaded := loadOrders(b)
-	contenders := []func(pg) follower{followWithDaemon}
+	var contenders []func(pg) follower
+	for _, build := range builds(0) {
+		contenders = append(contenders, build.follow)
+	}
 	if *peers {
 		contenders = append(contenders,
 			func(source pg) follower { f, _ := followWithSubscription(source, postgresOrders); return f },
 			func(source pg) follower { return followWithClickHouse(source, "orders", orderRows()) })
 	}
-	for range *runs {
-		for _, follow := range contenders {
+	for run := range *runs {
+		for _, follow := range alternate(contenders, run) {
 			turn(b, func(tb testing.TB) {
 				source := pg{loaded.Database, tb, loaded.conn}
 				f := follow(source)
@@ -66,7 +69,7 @@ func BenchmarkPostgresCopy(b *testing.B) {
 
 // raceBacklogs has every contender copy the database and stop. Each run then writes one backlog, which they take in turn.
 func raceBacklogs(work string, source pg, ddl, table string, rows int, digest string, write func()) {
-	followers := []follower{followWithDaemon(source)}
+	followers := followWithBuilds(source)
 	if *peers {
 		native, _ := followWithSubscription(source, ddl)
 		followers = append(followers, native, followWithClickHouse(source, table, rows), followWithDebezium(source), followWithDecoding(source))
@@ -75,10 +78,10 @@ func raceBacklogs(work string, source pg, ddl, table string, rows int, digest st
 		f.start()
 		f.stop()
 	}
-	for range *runs {
+	for run := range *runs {
 		write()
 		marker := source.sql(raiseMarker)
-		for _, f := range followers {
+		for _, f := range alternate(followers, run) {
 			record(work, f.name, "s", f.catchUp(marker))
 			f.check(source, digest, table)
 			source.sql("CHECKPOINT") // logs the running transactions, so that a slot's restart position can move up
@@ -132,7 +135,7 @@ func BenchmarkPgbenchBacklog(b *testing.B) {
 // BenchmarkLatency raises the marker every 20 ms beside pgbench, and reads it until it shows.
 func BenchmarkLatency(b *testing.B) {
 	source := loadPgbench(b)
-	followers := []follower{followWithDaemon(source)}
+	followers := followWithBuilds(source)
 	if *peers {
 		native, _ := followWithSubscription(source, pgbenchDDL)
 		followers = append(followers, native)
@@ -141,8 +144,8 @@ func BenchmarkLatency(b *testing.B) {
 		f.start()
 		f.stop()
 	}
-	for range *runs {
-		for _, f := range followers {
+	for run := range *runs {
+		for _, f := range alternate(followers, run) {
 			f.catchUp(source.sql(raiseMarker))
 			ctx, cancel := context.WithCancel(context.Background())
 			load := source.Pgbench(ctx, "--no-vacuum", "--protocol=prepared", "--client=4", "--rate=1000", "--time=600")

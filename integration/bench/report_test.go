@@ -17,12 +17,15 @@ import (
 
 var (
 	scale    = flag.Float64("scale", 1, "multiplies the rows and transactions of every workload")
-	runs     = flag.Int("runs", 3, "runs of each contender")
+	runs     = flag.Int("runs", 3, "runs of each contender; 0 only fills the cache of Scans, LiveScans and TPCH")
 	jsonPath = flag.String("json", "", "also write the results to this file")
 	peers    = flag.Bool("peers", true, "run the peers too")
 )
 
-const us = "rmtsync"
+const (
+	us               = "rmtsync"
+	mergedClickHouse = "ClickHouse, merged"
+)
 
 func scaled(n int) int { return max(1, int(float64(n)**scale)) }
 
@@ -42,16 +45,42 @@ type result struct {
 	Median sample `json:"median"`
 	// Ratio is the contender's median over rmtsync's.
 	Ratio float64 `json:"ratio"`
+	// Failure says why a query has no time, or a time that is only a lower bound.
+	Failure string `json:"failure,omitempty"`
+	// detail keeps one query of a suite out of the closing table.
+	detail bool
 }
 
 var results []*result
 
-func record(work, contender, unit string, s sample) {
-	i := slices.IndexFunc(results, func(r *result) bool { return r.Work == work && r.Contender == contender })
-	if i < 0 {
-		i, results = len(results), append(results, &result{Work: work, Contender: contender, Unit: unit})
+// find returns nil if there is no such result.
+func find(work, contender string) *result {
+	if i := slices.IndexFunc(results, func(r *result) bool { return r.Work == work && r.Contender == contender }); i >= 0 {
+		return results[i]
 	}
-	results[i].Runs = append(results[i].Runs, s)
+	return nil
+}
+
+func findOrAdd(work, contender, unit string) *result {
+	r := find(work, contender)
+	if r == nil {
+		r = &result{Work: work, Contender: contender, Unit: unit}
+		results = append(results, r)
+	}
+	return r
+}
+
+func (r *result) add(s sample) {
+	r.Runs = append(r.Runs, s)
+	var values, cpu []float64
+	for _, run := range r.Runs {
+		values, cpu = append(values, run.Value), append(cpu, run.CPUSeconds)
+	}
+	r.Median = sample{Value: quantile(values, 0.5), CPUSeconds: quantile(cpu, 0.5), PeakMiB: max(r.Median.PeakMiB, s.PeakMiB)}
+}
+
+func record(work, contender, unit string, s sample) {
+	findOrAdd(work, contender, unit).add(s)
 	fmt.Fprintf(os.Stderr, "%s, %s: %.4g %s\n", work, contender, s.Value, unit)
 }
 
@@ -63,16 +92,11 @@ func summarize() {
 	first := map[string]int{}
 	for i, r := range slices.Backward(results) {
 		first[r.Work] = i
-		var values, cpu []float64
-		for _, s := range r.Runs {
-			values, cpu, r.Median.PeakMiB = append(values, s.Value), append(cpu, s.CPUSeconds), max(r.Median.PeakMiB, s.PeakMiB)
-		}
-		r.Median.Value, r.Median.CPUSeconds = quantile(values, 0.5), quantile(cpu, 0.5)
 	}
 	slices.SortStableFunc(results, func(a, b *result) int { return first[a.Work] - first[b.Work] })
 	for _, r := range results {
-		if i := slices.IndexFunc(results, func(o *result) bool { return o.Work == r.Work && o.Contender == us }); i >= 0 {
-			r.Ratio = r.Median.Value / results[i].Median.Value
+		if ours := find(r.Work, us); ours != nil && ours.Median.Value > 0 {
+			r.Ratio = r.Median.Value / ours.Median.Value
 		}
 	}
 }
@@ -89,10 +113,20 @@ func report() error {
 		return fmt.Sprintf(format, v)
 	}
 	for _, r := range results {
+		if r.detail {
+			continue
+		}
+		if r.Failure != "" {
+			fmt.Fprintf(table, "%s\t%s\t%s\t-\t-\t-\n", r.Work, r.Contender, r.Failure)
+			continue
+		}
 		fmt.Fprintf(table, "%s\t%s\t%.4g %s\t%s\t%s\t%s\n", r.Work, r.Contender, r.Median.Value, r.Unit,
 			optional("%.2f", r.Ratio), optional("%.2f s", r.Median.CPUSeconds), optional("%.0f MiB", r.Median.PeakMiB))
 	}
-	if err := table.Flush(); err != nil || *jsonPath == "" {
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	if err := reportBaseline(); err != nil || *jsonPath == "" {
 		return err
 	}
 	encoded, err := json.MarshalIndent(results, "", "  ")
@@ -103,7 +137,11 @@ func report() error {
 }
 
 func TestMain(m *testing.M) {
+	flag.Parse()
 	_, err := rig.Binary()
+	if err == nil {
+		err = prepareBaseline()
+	}
 	code := 1
 	if err == nil {
 		code = m.Run()

@@ -17,7 +17,7 @@ import (
 func copyThenBacklog(b *testing.B, work string, load, write func(pg), after func(daemon)) {
 	for range *runs {
 		turn(b, func(tb testing.TB) {
-			source, d := newPostgres(tb), startDaemon(tb)
+			source, d := newPostgres(tb), current.start(tb)
 			source.sql("SET synchronous_commit = off")
 			load(source)
 			source.sql("VACUUM (FREEZE, ANALYZE)")
@@ -77,20 +77,10 @@ func BenchmarkHotKey(b *testing.B) {
 	})
 }
 
-func medianMillis(n int, work func(i int)) sample {
-	times := make([]float64, n)
-	for i := range times {
-		began := time.Now()
-		work(i)
-		times[i] = float64(time.Since(began).Microseconds()) / 1000
-	}
-	return sample{Value: quantile(times, 0.5)}
-}
-
 // BenchmarkQueriesDuringIngestion takes the Orders backlog while one client scans the table and another reads single keys.
 func BenchmarkQueriesDuringIngestion(b *testing.B) {
 	const work = "Backlog beside queries"
-	source, backlog, d := loadOrders(b), newOrderBacklog(postgresSeries, "clock_timestamp()"), startDaemon(b)
+	source, backlog, d := loadOrders(b), newOrderBacklog(postgresSeries, "clock_timestamp()"), current.start(b)
 	source.sql("SET synchronous_commit = off")
 	d.mirror(fmt.Sprintf("postgres: {url: %q}", source.URL()))
 	for range *runs {
@@ -106,7 +96,7 @@ func BenchmarkQueriesDuringIngestion(b *testing.B) {
 		repeat := func(times *[]float64, pause time.Duration, query func(i int) string) {
 			clients.Go(func() {
 				for i := 0; !done.Load(); i++ {
-					*times = append(*times, medianMillis(1, func(int) { d.sql(query(i)) }).Value)
+					*times = append(*times, millis(func() { d.sql(query(i)) }))
 					time.Sleep(pause)
 				}
 			})

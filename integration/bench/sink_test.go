@@ -16,7 +16,7 @@ func BenchmarkClickHouseSink(b *testing.B) {
 	source.sql("ALTER TABLE orders REPLICA IDENTITY FULL; SET synchronous_commit = off")
 	for range *runs {
 		turn(b, func(tb testing.TB) {
-			ch, d := chserver.New(tb, chserver.Options{}), startDaemon(tb)
+			ch, d := chserver.New(tb, chserver.Options{}), current.start(tb)
 			record("Into ClickHouse, copy", us, "s", d.mirror(fmt.Sprintf("postgres: {url: %q}\n    sink: {clickhouse: {url: %q}}", source.URL(), ch.URL())))
 			d.pause()
 			for range orderTransactions() {
