@@ -6,7 +6,7 @@ TESTFLAGS ?=
 # The compiler and the linter are quicker with fewer collections. Tests run without this.
 COMPILE := GOGC=400
 
-.PHONY: build test interop torture bench lint dist record prerequisites race-binary
+.PHONY: build test interop simulation torture bench lint dist record prerequisites race-binary
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)' -o rmtsync ./cmd/rmtsync
@@ -30,10 +30,17 @@ interop: prerequisites
 	@for script in scripts/interop/*.sh; do "$$script" || exit; done
 	CGO_ENABLED=0 go test -tags servers,interop -count=1 -timeout 60m $(TESTFLAGS) $(PACKAGES)
 
-# 200 faults for each source and sink, a failed sync, and the tests of huge transactions, rows and tables.
+# The pipeline against a model, with no server. go test runs 500 faults of it.
+SIMULATION_FAULTS ?= 10000
+SIMULATION_SEED ?= 1
+simulation:
+	SIMULATION_FAULTS=$(SIMULATION_FAULTS) SIMULATION_SEED=$(SIMULATION_SEED) CGO_ENABLED=0 \
+		go test -count=1 -timeout 1h -run TestRandom $(TESTFLAGS) ./internal/pipeline/simulation
+
+# The simulation, 200 faults for each source and sink, a failed sync, and the tests of huge transactions, rows and tables.
 TORTURE_FAULTS ?= 200
 TORTURE_SEED ?= 1
-torture: prerequisites
+torture: simulation prerequisites
 	command -v strace >/dev/null || scripts/apt-install.sh strace
 	TORTURE_FAULTS=$(TORTURE_FAULTS) TORTURE_SEED=$(TORTURE_SEED) CGO_ENABLED=0 \
 		go test -tags servers,torture -count=1 -timeout 3h -v -run 'Torture|Scale' $(TESTFLAGS) ./integration/contract ./integration/kafka
