@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -34,7 +35,7 @@ var actions = map[string]func(w *world, args []string){
 	"reload":         (*world).reload,
 	"refused-reload": (*world).refusedReload,
 	"purge":          (*world).purge,
-	"hold":           func(w *world, args []string) { w.faults.hold(parseMoment(args[0])) },
+	"hold":           (*world).hold,
 	"release":        func(w *world, args []string) { w.faults.release(args) },
 	"disarm":         func(w *world, _ []string) { w.faults.locked(func() { w.faults.traps = nil }) },
 	"join":           func(w *world, _ []string) { w.await("the commands", func() bool { return len(w.jobs) == 0 }) },
@@ -147,6 +148,14 @@ func (w *world) purge([]string) {
 		// A topic that is read now lacks its early rows.
 		w.checker.untraced[name] = w.checker.untraced[name] || w.setup.topics
 	}
+}
+
+func (w *world) hold(args []string) {
+	calls := math.MaxInt
+	if len(args) > 1 {
+		calls = number(args[1])
+	}
+	w.faults.hold(parseMoment(args[0]), calls)
 }
 
 // inject makes a fault happen now, or with "at MOMENT [COUNT]" when that moment has come so many times.

@@ -77,19 +77,26 @@ type trap struct {
 	count  int
 }
 
+// hold keeps calls waiting at a moment.
+type hold struct {
+	released chan struct{}
+	// calls is how many more it takes. Later ones overtake them.
+	calls int
+}
+
 // faults is what the script has in store for the calls of every process.
 type faults struct {
 	mu      sync.Mutex
 	random  *rand.Rand
 	traps   []*trap
-	held    map[moment]chan struct{}
+	held    map[moment]*hold
 	reached map[moment]int
 	// calls and fired count all the moments reached and the faults that happened.
 	calls, fired int
 }
 
 func newFaults(seed uint64) *faults {
-	return &faults{random: rand.New(rand.NewPCG(seed, 1)), held: map[moment]chan struct{}{}, reached: map[moment]int{}}
+	return &faults{random: rand.New(rand.NewPCG(seed, 1)), held: map[moment]*hold{}, reached: map[moment]int{}}
 }
 
 func (f *faults) locked(do func()) {
@@ -114,7 +121,11 @@ func (f *faults) delay(at moment) (latency time.Duration, released <-chan struct
 	default:
 		latency = time.Duration(f.random.IntN(100)) * time.Millisecond
 	}
-	return latency, f.held[at]
+	if h := f.held[at]; h != nil && h.calls > 0 {
+		h.calls--
+		released = h.released
+	}
+	return latency, released
 }
 
 // spring counts a moment, and returns the fault that is due at it, if any. The caller holds the lock.
@@ -135,20 +146,21 @@ func (f *faults) spring(at moment) fault {
 	return t.fault
 }
 
-func (f *faults) hold(at moment) {
+func (f *faults) hold(at moment, calls int) {
 	f.locked(func() {
 		if f.held[at] == nil {
-			f.held[at] = make(chan struct{})
+			f.held[at] = &hold{released: make(chan struct{})}
 		}
+		f.held[at].calls = calls
 	})
 }
 
 // release ends the holds of the named moments, or of all.
 func (f *faults) release(names []string) {
 	f.locked(func() {
-		for at, released := range f.held {
+		for at, h := range f.held {
 			if len(names) == 0 || slices.Contains(names, string(at)) {
-				close(released)
+				close(h.released)
 				delete(f.held, at)
 			}
 		}
