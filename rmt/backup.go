@@ -3,6 +3,7 @@ package rmt
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -23,12 +24,14 @@ func (db *DB) Backup(dir string) (err error) {
 	// two would be missing from a copy that has the commits after it.
 	db.writeMu.Lock()
 	err = db.store.Checkpoint(linked, pebble.WithFlushedWAL())
+	s := db.Snapshot() // keeps the files of the segments that the checkpoint lists
 	db.writeMu.Unlock()
+	columns := db.fs.PathJoin(dir, columnsDir)
 	if err == nil {
-		err = copyDir(db.fs, linked, store)
+		err = errors.Join(copyDir(db.fs, linked, store), s.copySegments(columns))
 	}
-	if err != nil {
-		return errors.Join(err, db.fs.RemoveAll(store))
+	if err = errors.Join(err, s.Close()); err != nil {
+		return errors.Join(err, db.fs.RemoveAll(store), db.fs.RemoveAll(columns))
 	}
 	return writeFormat(db.fs, dir) // last, so that an unfinished backup does not open
 }
@@ -41,6 +44,25 @@ func copyDir(files vfs.FS, from, to string) error {
 	for _, name := range names {
 		if err := vfs.LinkOrCopy(files, files.PathJoin(from, name), files.PathJoin(to, name)); err != nil {
 			return err
+		}
+	}
+	return syncDir(files, to)
+}
+
+// copySegments leaves out those that are lost. The copy builds them again.
+func (s *Snapshot) copySegments(to string) error {
+	files := s.db.fs
+	if err := makeDir(files, to); err != nil {
+		return err
+	}
+	for _, segments := range s.segments.byTable {
+		for _, g := range segments {
+			if g.lost.Load() {
+				continue
+			}
+			if err := vfs.LinkOrCopy(files, g.path, files.PathJoin(to, g.fileName())); err != nil && !errors.Is(err, fs.ErrNotExist) {
+				return err
+			}
 		}
 	}
 	return syncDir(files, to)

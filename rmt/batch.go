@@ -1,6 +1,7 @@
 package rmt
 
 import (
+	"bytes"
 	"fmt"
 
 	"github.com/rmtsync/rmtsync/rmt/row"
@@ -31,8 +32,20 @@ type Batch struct {
 
 type tableWrites struct {
 	table       *Table
-	bytes       int64
+	rows, bytes int64
 	deletedRows int64
+	// lowKey and highKey are the least and the greatest ORDER BY key.
+	lowKey, highKey []byte
+}
+
+func (w *tableWrites) countRow(key []byte) {
+	if w.rows == 0 || bytes.Compare(key, w.highKey) > 0 {
+		w.highKey = append(w.highKey[:0], key...)
+	}
+	if w.rows == 0 || bytes.Compare(key, w.lowKey) < 0 {
+		w.lowKey = append(w.lowKey[:0], key...)
+	}
+	w.rows++
 }
 
 // NewBatch starts a batch. End it with Commit or Discard.
@@ -90,13 +103,14 @@ func (b *Batch) beginRow(t *Table, r row.Row) (start, keyLen int, err error) {
 		return 0, 0, err
 	}
 	start = len(b.buffer.arena)
-	arena := t.appendRowKey(b.buffer.arena, b.cells)
+	arena, orderAt := t.appendRowKey(b.buffer.arena, b.cells)
 	if keyLen = len(arena) - start; keyLen > maxKeyBytes || len(r) > maxRowBytes {
 		return 0, 0, fmt.Errorf("%w table %s: %d bytes with a key of %d are past the limits of %d and %d",
 			ErrBadRow, t.Name(), len(r), keyLen, maxRowBytes, maxKeyBytes)
 	}
 	b.buffer.arena = arena
 	b.touch(t)
+	b.last.countRow(arena[orderAt:])
 	return start, keyLen, nil
 }
 
@@ -132,6 +146,8 @@ func (b *Batch) spillBuffer() (err error) {
 	if len(b.buffer.entries) == 0 {
 		return nil
 	}
+	b.db.activity.recordSpill()
+	b.db.makeRoom(int64(b.buffer.size()))
 	if b.spill == nil {
 		if b.spill, err = b.db.newSpill(); err != nil {
 			return err
@@ -141,6 +157,16 @@ func (b *Batch) spillBuffer() (err error) {
 		b.emptyBuffer()
 	}
 	return err
+}
+
+// writesWithin yields the writes whose keys start with prefix, once Commit has sorted them.
+func (b *Batch) writesWithin(prefix []byte) writeSource {
+	return func(yield func([]byte, write) error) error {
+		if b.spill != nil {
+			return b.spill.within(prefix, yield)
+		}
+		return b.buffer.within(prefix, yield)
+	}
 }
 
 func (b *Batch) emptyBuffer() {
@@ -173,7 +199,7 @@ func (b *Batch) Current(t *Table, r row.Row) (_ row.Row, err error) {
 	if b.cells, err = t.decode(r, b.cells); err != nil {
 		return nil, err
 	}
-	key := t.appendRowKey(nil, b.cells)
+	key, _ := t.appendRowKey(nil, b.cells)
 	net := write{op: opDelete}
 	if value, found, err := get(b.db.store, key); err != nil {
 		return nil, err

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"hash/maphash"
 	"slices"
+	"sort"
 	"unsafe"
 )
 
@@ -139,7 +140,19 @@ func (b *buffer) sorted(yield func(key []byte, w write) error) error {
 		}
 		return cmp.Or(bytes.Compare(b.key(&x), b.key(&y)), cmp.Compare(x.start, y.start))
 	})
-	for rest := b.entries; len(rest) > 0; {
+	return b.collapse(b.entries, yield)
+}
+
+// within yields the writes whose keys start with prefix. It needs the order that sorted leaves.
+func (b *buffer) within(prefix []byte, yield func(key []byte, w write) error) error {
+	first := func(key []byte) int {
+		return sort.Search(len(b.entries), func(i int) bool { return bytes.Compare(b.key(&b.entries[i]), key) >= 0 })
+	}
+	return b.collapse(b.entries[first(prefix):first(prefixEnd(prefix))], yield)
+}
+
+func (b *buffer) collapse(rest []entry, yield func(key []byte, w write) error) error {
+	for len(rest) > 0 {
 		first := &rest[0]
 		w := b.write(first)
 		for rest = rest[1:]; len(rest) > 0 && rest[0].head == first.head && bytes.Equal(b.key(&rest[0]), b.key(first)); rest = rest[1:] {

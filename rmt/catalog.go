@@ -132,7 +132,8 @@ func (db *DB) purge(dropped []uint64) error {
 	b := db.store.NewBatch()
 	var err error
 	for _, id := range dropped {
-		for _, space := range []byte{spaceNotes, spaceRows} {
+		db.forgetSegments(id)
+		for _, space := range []byte{spaceDeltas, spaceNotes, spaceRows, spaceSegments} {
 			prefix := tablePrefix(space, id)
 			err = errors.Join(err, b.DeleteRange(prefix, prefixEnd(prefix), nil))
 		}

@@ -5,10 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/rmtsync/rmtsync/rmt/row"
+	"github.com/rmtsync/rmtsync/rmt/vector"
 )
 
 // Writers wait while this many keys are checked and removed.
@@ -36,26 +38,67 @@ func (db *DB) Cleanup(ctx context.Context, t *Table, p *Partition) (err error) {
 	if p != nil {
 		scan.Partitions = func(key []row.Value) bool { return bytes.Equal(row.Of(key...), row.Of(p.Key...)) }
 	}
-	c := s.Scan(t, scan)
 	var group []deletedKey
-	for seen := 0; err == nil && c.Next(); seen++ {
-		if r := c.current; r.row.deleted() {
-			group = append(group, deletedKey{partition: r.prefix, key: bytes.Clone(r.key)})
+	err = s.visitDeleted(ctx, t, scan, func(key deletedKey) error {
+		group = append(group, key)
+		if len(group) < cleanupGroup {
+			return nil
 		}
-		if len(group) == cleanupGroup {
-			err, group = db.removeDeleted(t, group), group[:0]
-		}
-		if err == nil && seen%cleanupGroup == 0 {
-			err = ctx.Err()
-		}
-	}
-	if err = errors.Join(err, c.Close()); err != nil {
+		defer func() { group = group[:0] }()
+		return db.removeDeleted(t, group)
+	})
+	if err != nil {
 		return err
 	}
 	if err := db.removeDeleted(t, group); err != nil {
 		return err
 	}
 	return db.store.LogData(nil, pebble.Sync)
+}
+
+// visitDeleted finds the deleted rows of a scan. Where there are segments, it reads only the chunks that have any.
+func (s *Snapshot) visitDeleted(ctx context.Context, t *Table, scan Scan, visit func(deletedKey) error) (err error) {
+	scan.Skip = func(boundsOf func(int) (Bounds, bool)) bool {
+		bounds, ok := boundsOf(t.isDeleted)
+		return ok && bounds.Max.Int() == 0
+	}
+	keyColumns := slices.Concat(t.partition, t.order)
+	c := s.ScanVectors(t, scan, append([]int{t.isDeleted}, keyColumns...))
+	defer func() { err = errors.Join(err, c.Close()) }()
+	var cells vector.Vector
+	for n := c.Next(); n > 0; n = c.Next() {
+		if err := errors.Join(ctx.Err(), c.Column(t.isDeleted, nil, &cells)); err != nil {
+			return err
+		}
+		var rows []int32
+		var keys []deletedKey
+		for i := range n {
+			if cells.At(i).Int() == 1 {
+				rows, keys = append(rows, int32(i)), append(keys, deletedKey{partition: slices.Clip(t.rowPrefix)})
+			}
+		}
+		if len(rows) == 0 {
+			continue
+		}
+		for part, column := range keyColumns {
+			if err := c.Column(column, rows, &cells); err != nil {
+				return err
+			}
+			for i := range keys {
+				if part < len(t.partition) {
+					keys[i].partition = row.AppendKey(keys[i].partition, cells.At(i))
+				} else {
+					keys[i].key = row.AppendKey(keys[i].key, cells.At(i))
+				}
+			}
+		}
+		for _, key := range keys {
+			if err := visit(key); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 func (c *catalog) cleanable(t *Table) (*Table, error) {
@@ -80,8 +123,7 @@ func (db *DB) removeDeleted(t *Table, group []deletedKey) (err error) {
 	db.writeMu.Lock()
 	defer db.writeMu.Unlock()
 	s := db.Snapshot()
-	b := db.store.NewBatch()
-	defer func() { err = errors.Join(err, b.Close(), s.Close()) }()
+	defer func() { err = errors.Join(err, s.Close()) }()
 	if t, err = s.catalog.cleanable(t); err != nil {
 		return err
 	}
@@ -89,26 +131,31 @@ func (db *DB) removeDeleted(t *Table, group []deletedKey) (err error) {
 	for i, d := range group {
 		spans[i] = span{low: d.key, high: append(bytes.Clone(d.key), 0)}
 	}
-	if err := removeHidden(s.Scan(t, Scan{Mode: Stored, Ordered: true, piece: disjoint(spans)}), group, b); err != nil || b.Empty() {
+	b := db.NewBatch()
+	b.touch(t)
+	if err := removeHidden(s.Scan(t, Scan{Mode: Stored, Ordered: true, piece: disjoint(spans)}), group, b); err != nil || b.last.rows == 0 {
 		return err
 	}
-	if err := b.Set(tablePrefix(spaceCleaned, t.ID()), nil, nil); err != nil {
+	b.buffer.add(tablePrefix(spaceCleaned, t.ID()), opSet, nil)
+	out := logged{db, db.store.NewBatch(), pebble.NoSync}
+	defer out.close()
+	if err := out.add(b.buffer.sorted); err != nil {
 		return err
 	}
-	return b.Commit(pebble.NoSync)
+	return b.commitWithDeltas(out, out.commit)
 }
 
 // removeHidden deletes, of the copies of each key, the group's deleted rows and those that they beat.
-func removeHidden(c *Cursor, group []deletedKey, b *pebble.Batch) (err error) {
+func removeHidden(c *Cursor, group []deletedKey, b *Batch) error {
 	wanted := make(map[string]bool, len(group))
 	for _, d := range group {
 		wanted[string(d.partition)+string(d.key)] = true
 	}
-	type keyCopy struct {
+	type storedCopy struct {
 		fullKey []byte
 		row     stored
 	}
-	var copies []keyCopy
+	var copies []storedCopy
 	var key []byte
 	settle := func() {
 		for _, deleted := range copies {
@@ -117,7 +164,8 @@ func removeHidden(c *Cursor, group []deletedKey, b *pebble.Batch) (err error) {
 			}
 			for _, other := range copies {
 				if !other.row.beats(&deleted.row) {
-					err = errors.Join(err, b.Delete(other.fullKey, nil))
+					b.buffer.add(other.fullKey, opDelete, nil)
+					b.last.countRow(key)
 				}
 			}
 		}
@@ -130,8 +178,8 @@ func removeHidden(c *Cursor, group []deletedKey, b *pebble.Batch) (err error) {
 			key = append(key[:0], r.key...)
 		}
 		header := stored{flags: r.row.flags, rank: bytes.Clone(r.row.rank)}
-		copies = append(copies, keyCopy{fullKey: bytes.Clone(r.it.Key()), row: header})
+		copies = append(copies, storedCopy{fullKey: bytes.Clone(r.it.Key()), row: header})
 	}
 	settle()
-	return errors.Join(err, c.Close())
+	return c.Close()
 }

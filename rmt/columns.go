@@ -1,8 +1,11 @@
 package rmt
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 )
 
 // ColumnOptions tune the column segments of a store. They change no result, and the
@@ -17,38 +20,87 @@ type ColumnOptions struct {
 	SegmentRows, ChunkRows int
 }
 
-// ColumnStats says how much of a table its column segments hold.
-type ColumnStats struct {
-	Segments int
-	// SegmentRows counts the rows in segments, and DeltaRows the writes to their ranges since.
-	SegmentRows, DeltaRows int64
-	DiskBytes              int64
-	// EstimatedRows is about how many rows are stored, with a segment or without.
-	EstimatedRows int64
+const (
+	defaultSegmentRows = 128 << 10
+	defaultChunkRows   = 8 << 10
+	// A segment is built in memory, and a scan holds a chunk of each column that it reads.
+	maxSegmentBytes = 16 << 20
+	maxChunkBytes   = 2 << 20
+	// A larger row is left in a gap between segments.
+	maxColumnarRowBytes = 1 << 20
+)
+
+type columnLimits struct {
+	off, manual            bool
+	segmentRows, chunkRows int
+	// minRows is the fewest rows for which upkeep gives a table a segment, and
+	// minScanRows the fewest for which a scan reads part of one.
+	minRows, minScanRows int
+	// deltaBytes is the memory for all deltas.
+	deltaBytes int64
 }
 
-// ColumnStats describes t, or one partition of it.
-func (s *Snapshot) ColumnStats(t *Table, p *Partition) (ColumnStats, error) {
-	const sample = 256
-	var stats ColumnStats
-	var bytes int64
-	it, err := s.reader.NewIter(prefixBounds(t.prefixOf(p)))
-	if err != nil {
-		return stats, err
+func (o ColumnOptions) limits(memory int64) columnLimits {
+	l := columnLimits{
+		off: o.Off, manual: o.Manual, deltaBytes: memory / 8,
+		segmentRows: cmp.Or(max(o.SegmentRows, 0), defaultSegmentRows), chunkRows: cmp.Or(max(o.ChunkRows, 0), defaultChunkRows),
+		minRows: 4096, minScanRows: 256,
 	}
-	for it.First(); it.Valid() && stats.EstimatedRows < sample; it.Next() {
-		stats.EstimatedRows++
-		bytes += int64(len(it.Value()))
+	if o.SegmentRows > 0 {
+		l.minRows, l.minScanRows = 1, 0
 	}
-	if it.Valid() {
-		var size uint64
-		size, err = s.db.DiskBytes(t, p)
-		stats.EstimatedRows = max(sample, 2*int64(size)*sample/bytes)
-	}
-	return stats, errors.Join(err, storageError(it.Close()))
+	return l
 }
 
-// Optimize is [DB.Compact], and returns once column segments cover the commits made before it.
+func (db *DB) keepsColumns(t *Table) bool { return !db.columns.limits.off && !t.Schema().RowsOnly }
+
+// Optimize is [DB.Compact], and returns once column segments cover the commits made
+// before it. They span partitions, so it brings those of the whole table up to date.
 func (db *DB) Optimize(ctx context.Context, t *Table, p *Partition) error {
-	return db.Compact(ctx, t, p)
+	if err := db.Compact(ctx, t, p); err != nil {
+		return err
+	}
+	if err := db.coverWithSegments(ctx, t.ID()); err != nil {
+		return fmt.Errorf("table %s: %w", t.Name(), err)
+	}
+	return nil
+}
+
+// coverWithSegments walks a table's keys once, folds each delta that has an earlier commit, and fills each gap.
+func (db *DB) coverWithSegments(ctx context.Context, table uint64) error {
+	before := db.lastStamp.Load()
+	for key := []byte(nil); !bytes.Equal(key, afterAllKeys); {
+		t := db.currentTables()[table]
+		if t == nil {
+			return ErrDropped
+		}
+		if err := db.dropUnusable(t); err != nil || !db.keepsColumns(t) {
+			db.removeRetiredFiles()
+			return err
+		}
+		g, end := db.columns.segmentsOf(table).at(key)
+		if g != nil {
+			if commits := g.delta.all(); len(commits) == 0 || commits[0].stamp > before {
+				key = end
+				continue
+			}
+		}
+		err := db.withBuilder(ctx, func() error {
+			if g != nil {
+				return db.fold(ctx, g)
+			}
+			if g, _ := db.columns.segmentsOf(table).at(key); g != nil {
+				return nil // upkeep has built one meanwhile, perhaps from an older snapshot
+			}
+			next, err := db.buildNext(ctx, table, key, 1)
+			if err == nil {
+				key = next
+			}
+			return err
+		})
+		if err != nil && !errors.Is(err, errOvertaken) {
+			return err
+		}
+	}
+	return nil
 }

@@ -38,12 +38,13 @@ func (b *Batch) commit(durability *pebble.WriteOptions) error {
 	var out commitTarget
 	large := b.spill != nil || b.buffer.size() >= b.db.BatchBytes()/4
 	if large || b.bulk && b.buffer.size() >= b.db.BatchBytes()/16 {
+		b.db.makeRoom(b.size)
 		out = &ingestion{db: b.db}
 	} else {
 		if len(b.edits) > 0 { // files may be ingested into a new table at once
 			durability = pebble.Sync
 		}
-		out = logged{b.db.store.NewBatchWithSize(b.buffer.size()), durability}
+		out = logged{b.db, b.db.store.NewBatchWithSize(b.buffer.size()), durability}
 	}
 	defer out.close()
 	writes := b.buffer.sorted
@@ -78,7 +79,11 @@ func (b *Batch) publishRows(out commitTarget) error {
 	if err := b.checkTables(b.db.catalog, nil); err != nil {
 		return err
 	}
-	return out.commit()
+	if err := b.commitWithDeltas(out, out.commit); err != nil {
+		return err
+	}
+	out.awaitDisk() // without the tables' locks, so that commits can share a sync
+	return nil
 }
 
 func (b *Batch) publishWithCatalog(out commitTarget) error {
@@ -101,7 +106,7 @@ func (b *Batch) publishWithCatalog(out commitTarget) error {
 	if err := out.add(entries.sorted); err != nil {
 		return err
 	}
-	if err := db.switchCatalog(next, out); err != nil {
+	if err := b.commitWithDeltas(out, func() error { return db.switchCatalog(next, out) }); err != nil {
 		return err
 	}
 	var dropped []uint64
@@ -124,6 +129,9 @@ func (db *DB) switchCatalog(next *catalog, out commitTarget) error {
 	db.frozen = before
 	db.viewMu.Unlock()
 	err := out.commit()
+	if err == nil {
+		out.awaitDisk()
+	}
 	db.viewMu.Lock()
 	if db.frozen = nil; err == nil {
 		db.catalog = next
@@ -154,12 +162,15 @@ func (b *Batch) checkTables(c *catalog, touched map[uint64]bool) error {
 // A commitTarget is one of Pebble's two atomic, durable ways in.
 type commitTarget interface {
 	add(writeSource) error
+	// commit makes the writes visible. If it succeeds, awaitDisk must follow.
 	commit() error
+	awaitDisk()
 	close()
 }
 
 // logged goes through the write-ahead log: one sync, best for small batches.
 type logged struct {
+	db         *DB
 	batch      *pebble.Batch
 	durability *pebble.WriteOptions
 }
@@ -176,8 +187,37 @@ func (l logged) add(writes writeSource) error {
 	})
 }
 
-func (l logged) commit() error { return l.batch.Commit(l.durability) }
-func (l logged) close()        { _ = l.batch.Close() } // fails only when closed twice
+func (l logged) commit() error {
+	if l.durability.Sync {
+		return l.db.store.ApplyNoSyncWait(l.batch, l.durability)
+	}
+	return l.batch.Commit(l.durability)
+}
+
+func (l logged) awaitDisk() {
+	if !l.durability.Sync {
+		return
+	}
+	if err := l.batch.SyncWait(); err != nil {
+		l.db.pebbleLogger().Fatalf("sync the log: %v", err) // as Pebble does when it waits itself
+	}
+}
+
+func (l logged) close() { _ = l.batch.Close() } // fails only when closed twice
+
+// commitLogged commits writes that touch no row.
+func (db *DB) commitLogged(writes writeSource, durability *pebble.WriteOptions) error {
+	out := logged{db, db.store.NewBatch(), durability}
+	defer out.close()
+	if err := out.add(writes); err != nil {
+		return err
+	}
+	if err := out.commit(); err != nil {
+		return err
+	}
+	out.awaitDisk()
+	return nil
+}
 
 // ingestion writes table files and links them in, passing by log and memtable.
 type ingestion struct {
@@ -202,5 +242,7 @@ func (i *ingestion) commit() error {
 	i.files = nil
 	return nil
 }
+
+func (i *ingestion) awaitDisk() {}
 
 func (i *ingestion) close() { i.db.removeFiles(i.files) }

@@ -16,7 +16,7 @@ import (
 
 // Options tune a store. The zero value is ready to use.
 type Options struct {
-	// Memory is the bytes for the block cache, memtables and batches. The default is 256 MiB.
+	// Memory is the bytes for the block cache, memtables, batches and deltas. The default is 256 MiB.
 	Memory int64
 	// FS is the file system. The default is the operating system's.
 	FS vfs.FS
@@ -56,6 +56,7 @@ type DB struct {
 	writeMu, viewMu sync.RWMutex
 	catalog         *catalog
 	frozen          *view // what snapshots see while catalog is being changed
+	columns         columnStore
 
 	opens                          uint64
 	lastID, lastStamp, lastScratch atomic.Uint64
@@ -73,6 +74,7 @@ func Open(dir string, options Options) (*DB, error) {
 		dir: dir, fs: cmp.Or(options.FS, vfs.Default), log: cmp.Or(options.Logger, slog.Default()),
 		memory: cmp.Or(options.Memory, defaultMemory), onFailure: options.OnFailure,
 	}
+	db.columns.start(options.Columns, db.memory)
 	var err error
 	if db.lock, err = claimDirectory(db.fs, dir); err != nil {
 		return nil, err
@@ -91,12 +93,16 @@ func Open(dir string, options Options) (*DB, error) {
 		return nil, errors.Join(fmt.Errorf("open %s: %w", dir, err), db.Close())
 	}
 	db.upkeepDone.Go(func() { db.upkeep(ctx) })
+	db.upkeepDone.Go(func() { db.keepColumnsFresh(ctx) })
 	return db, nil
 }
 
 func (db *DB) recover() error {
 	c, n, dropped, err := loadCatalog(db.store)
 	if err != nil {
+		return err
+	}
+	if err := upgradeFormat(db.fs, db.dir); err != nil {
 		return err
 	}
 	n.Opens++
@@ -108,12 +114,17 @@ func (db *DB) recover() error {
 	if err != nil {
 		return err
 	}
-	out := logged{db.store.NewBatch(), pebble.Sync}
-	defer out.close()
-	if err := out.add(entries.sorted); err != nil {
+	if err := errors.Join(db.commitLogged(entries.sorted, pebble.Sync), db.purge(dropped)); err != nil {
 		return err
 	}
-	return errors.Join(out.commit(), db.purge(dropped))
+	return db.loadSegments()
+}
+
+// currentTables returns the tables by id, staged ones too. Do not change the map.
+func (db *DB) currentTables() map[uint64]*Table {
+	db.viewMu.RLock()
+	defer db.viewMu.RUnlock()
+	return db.catalog.byID
 }
 
 // Close closes the store. End its batches, cursors and snapshots first.
@@ -121,6 +132,7 @@ func (db *DB) Close() error {
 	db.closing.Store(true)
 	db.stopUpkeep()
 	db.upkeepDone.Wait()
+	db.removeRetiredFiles()
 	defer db.cache.Unref()
 	err := errors.Join(db.store.Close(), db.lock.Close())
 	if db.temporary {
@@ -132,7 +144,9 @@ func (db *DB) Close() error {
 // OpenTemporary opens an empty store on the same disk, with a quarter of the
 // memory, for sorting and the like. It goes when it is closed, or after a crash.
 func (db *DB) OpenTemporary() (*DB, error) {
-	temporary, err := Open(db.scratchPath("store"), Options{Memory: db.memory / 4, FS: db.fs, Logger: db.log, OnFailure: db.onFailure})
+	temporary, err := Open(db.scratchPath("store"), Options{
+		Memory: db.memory / 4, FS: db.fs, Logger: db.log, OnFailure: db.onFailure, Columns: ColumnOptions{Off: true},
+	})
 	if err == nil {
 		temporary.temporary = true
 	}

@@ -2,6 +2,7 @@ package rmt
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -266,7 +267,7 @@ func TestDirectoryIsLockedPrivateAndRefusedWhenNewer(t *testing.T) {
 	if mode := must(os.Stat(dir)).Mode().Perm(); mode != 0o700 {
 		t.Errorf("the directory has mode %o", mode)
 	}
-	noError(t, os.WriteFile(filepath.Join(dir, formatFile), []byte("rmtsync format 2\n"), 0o600))
+	noError(t, os.WriteFile(filepath.Join(dir, formatFile), fmt.Appendf(nil, formatLine, FormatVersion+1), 0o600))
 	before := listing(t, dir)
 	_, err = Open(dir, Options{})
 	wantError(t, err, ErrNewerFormat)

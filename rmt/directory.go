@@ -11,39 +11,49 @@ import (
 )
 
 // FormatVersion is the version of the directories that this package writes.
-const FormatVersion = 1
+const FormatVersion = 2
 
 const (
 	formatFile = "FORMAT"
 	formatLine = "rmtsync format %d\n"
 	storeDir   = "store"
+	columnsDir = "columns"
 	scratchDir = "scratch"
 )
 
-// checkFormat reports whether dir holds a store. It changes nothing.
-func checkFormat(files vfs.FS, dir string) (exists bool, err error) {
+// checkFormat returns the format of the store in dir, or 0 if there is none. It changes nothing.
+func checkFormat(files vfs.FS, dir string) (version int, err error) {
 	path := files.PathJoin(dir, formatFile)
 	f, err := files.Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		if names, _ := files.List(files.PathJoin(dir, storeDir)); len(names) > 1 { // more than the lock file
-			return false, fmt.Errorf("%w: %s is missing; restore a backup, or choose an empty directory", ErrDamaged, path)
+			return 0, fmt.Errorf("%w: %s is missing; restore a backup, or choose an empty directory", ErrDamaged, path)
 		}
-		return false, nil
+		return 0, nil
 	} else if err != nil {
-		return false, err
+		return 0, err
 	}
 	text, err := io.ReadAll(io.LimitReader(f, 100))
 	if err = errors.Join(err, f.Close()); err != nil {
-		return false, err
+		return 0, err
 	}
-	var version int
 	if _, err := fmt.Sscanf(string(text), formatLine, &version); err != nil || version < 1 {
-		return false, fmt.Errorf("%w: %s does not name a format; restore a backup", ErrDamaged, path)
+		return 0, fmt.Errorf("%w: %s does not name a format; restore a backup", ErrDamaged, path)
 	}
 	if version > FormatVersion {
-		return false, fmt.Errorf("%w: %s has format %d and this build reads up to %d; upgrade rmtsync", ErrNewerFormat, dir, version, FormatVersion)
+		return 0, fmt.Errorf("%w: %s has format %d and this build reads up to %d; upgrade rmtsync", ErrNewerFormat, dir, version, FormatVersion)
 	}
-	return true, nil
+	return version, nil
+}
+
+// upgradeFormat marks an older store as current. Format 2 only adds to format 1, but a
+// release that wrote rows without their deltas would leave the segments wrong.
+func upgradeFormat(files vfs.FS, dir string) error {
+	version, err := checkFormat(files, dir)
+	if err != nil || version == FormatVersion {
+		return err
+	}
+	return writeFormat(files, dir)
 }
 
 // writeFormat marks dir as a store, durably and never by halves.
@@ -90,10 +100,11 @@ func makeDir(files vfs.FS, dir string) error {
 
 // claimDirectory locks dir and readies it for Pebble.
 func claimDirectory(files vfs.FS, dir string) (*pebble.Lock, error) {
-	exists, err := checkFormat(files, dir)
+	version, err := checkFormat(files, dir)
 	if err != nil {
 		return nil, err
 	}
+	exists := version > 0
 	store, scratch := files.PathJoin(dir, storeDir), files.PathJoin(dir, scratchDir)
 	if _, err := files.Stat(store); exists && errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%w: %s is missing; restore a backup, or choose an empty directory", ErrDamaged, store)

@@ -38,11 +38,13 @@ var quiet = slog.New(slog.DiscardHandler)
 // history runs random operations on a store and on models of its tables.
 type history struct {
 	*testing.T
-	random *rand.Rand
-	disk   *vfs.MemFS
-	db     *DB
-	models []model
-	writes int64
+	random  *rand.Rand
+	disk    *vfs.MemFS
+	db      *DB
+	models  []model
+	writes  int64
+	reads   Reads     // of all vector scans
+	earlier *Snapshot // kept open while later steps change the segments
 
 	// The power fails, in a copy of the disk, before the write that finds countdown at 0.
 	mu        sync.Mutex
@@ -94,7 +96,39 @@ func (h *history) open() {
 		return nil
 	}))
 	// So little memory that batches are logged, ingested and spilled in turn.
-	h.db = must(Open("/data/dir", Options{FS: files, Memory: 160 << 10, Logger: quiet}))
+	columns := ColumnOptions{Manual: true, SegmentRows: 1 + h.random.IntN(60), ChunkRows: 1 + h.random.IntN(12)}
+	h.db = must(Open("/data/dir", Options{FS: files, Memory: 160 << 10, Logger: quiet, Columns: columns}))
+	if h.random.IntN(3) > 0 { // else large batches drop the segments
+		h.db.columns.limits.deltaBytes = 1 << 20
+	}
+	h.earlier = h.db.Snapshot()
+}
+
+func (h *history) close() {
+	if damaged := h.db.Health().Columns.DamagedSegments; damaged > 0 {
+		h.Errorf("%d segments could not be read", damaged)
+	}
+	noError(h, h.earlier.Close())
+	noError(h, h.db.Close())
+}
+
+// changeSegments builds, folds or drops segments of a table.
+func (h *history) changeSegments(i int) {
+	db, t := h.db, h.table(i)
+	noError(h, db.dropUnusable(t)) // a crash may have kept a segment whose file was removed
+	segments := db.columns.segmentsOf(t.ID())
+	switch n := h.random.IntN(6); {
+	case n < 2:
+		noError(h, db.coverWithSegments(h.Context(), t.ID()))
+	case n < 4 || len(segments) == 0:
+		must(db.buildNext(h.Context(), t.ID(), nil, 1))
+	case n < 5:
+		noError(h, db.fold(h.Context(), segments[h.random.IntN(len(segments))]))
+	default:
+		segments[h.random.IntN(len(segments))].lost.Store(true)
+		noError(h, db.dropUnusable(t))
+	}
+	db.removeRetiredFiles()
 }
 
 func (h *history) table(i int) *Table {
@@ -204,7 +238,7 @@ func (h *history) losePower(op func()) {
 	if acknowledged {
 		crashed = h.disk.CrashClone(h.unsynced)
 	}
-	noError(h, h.db.Close())
+	h.close()
 	h.disk = crashed
 	h.open()
 	if !acknowledged && fmt.Sprint(h.stored()) == fmt.Sprint(before) {
@@ -263,6 +297,14 @@ func (h *history) checkReads(i int) {
 	if want := m.scan(scan.Mode, keep); !slices.Equal(got, want) {
 		h.Fatalf("scan %+v of table %d\n got %v\nwant %v", scan, i, got, want)
 	}
+	// The scan of rows has just been found right, and stands for the model.
+	h.reads = addReads(h.reads, checkVectors(h, h.random, s, t, scan))
+	scan.Reverse = false
+	h.reads = addReads(h.reads, checkVectors(h, h.random, s, t, scan))
+	checkVectors(h, h.random, s, t, Scan{Mode: Mode(h.random.IntN(3))})
+	if then := h.earlier.Table(tableName(i)); then != nil {
+		checkVectors(h, h.random, h.earlier, then, scan)
+	}
 	key := h.randomRow(m)
 	found, want := must(s.Get(t, row.Int(key.a), row.Text(key.b))), m.scan(Final, func(r modelRow) bool { return compareKeys(r, key) == 0 })
 	if found == nil != (want == nil) || found != nil && decode(found) != want[0] {
@@ -272,7 +314,14 @@ func (h *history) checkReads(i int) {
 
 func (h *history) step() {
 	i := h.random.IntN(len(h.models))
-	switch n := h.random.IntN(20); {
+	switch n := h.random.IntN(32); {
+	case n >= 30:
+		noError(h, h.earlier.Close())
+		h.earlier = h.db.Snapshot()
+	case n >= 28:
+		h.losePower(func() { h.changeSegments(i) })
+	case n >= 20:
+		h.changeSegments(i)
 	case n < 9:
 		h.write()
 	case n < 11:
@@ -282,7 +331,7 @@ func (h *history) step() {
 	case n < 14:
 		h.cleanup(i)
 	case n < 15:
-		noError(h, h.db.Close())
+		h.close()
 		h.open()
 	case n < 16:
 		h.losePower(func() { h.cleanup(i) })
@@ -292,18 +341,18 @@ func (h *history) step() {
 }
 
 func TestRandomHistoriesMatchAPlainMap(t *testing.T) {
-	for seed := range uint64(6) {
+	for seed := range uint64(5) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			h := &history{T: t, random: rand.New(rand.NewPCG(seed, 0)), disk: vfs.NewCrashableMem()}
 			h.open()
-			defer func() { noError(t, h.db.Close()) }()
+			defer h.close()
 			b := h.db.NewBatch()
 			for i := range 4 {
 				h.models = append(h.models, model{versioned: i&1 == 1, partitioned: i&2 == 2, rows: map[modelKey]modelRow{}})
 				must(b.Create(tableName(i), h.models[i].schema()))
 			}
 			noError(t, b.Commit())
-			for n := range 80 {
+			for n := range 100 {
 				h.step()
 				if got, want := fmt.Sprint(h.stored()), fmt.Sprint(h.models); got != want {
 					t.Fatalf("after step %d\n got %s\nwant %s", n, got, want)
@@ -311,6 +360,9 @@ func TestRandomHistoriesMatchAPlainMap(t *testing.T) {
 				for i := range h.models {
 					h.checkReads(i)
 				}
+			}
+			if h.reads.Columns == 0 || h.reads.Deltas == 0 || h.reads.Rows == 0 {
+				t.Errorf("the vector scans missed a path: %+v", h.reads)
 			}
 		})
 	}

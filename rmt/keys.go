@@ -8,10 +8,12 @@ import (
 
 // A key's first byte. Each space is followed by a table id; id 0 is the store's own.
 const (
-	spaceCatalog = 'c'
-	spaceCleaned = 'd'
-	spaceNotes   = 'n'
-	spaceRows    = 'r'
+	spaceCatalog  = 'c'
+	spaceCleaned  = 'd'
+	spaceDeltas   = 'l'
+	spaceNotes    = 'n'
+	spaceRows     = 'r'
+	spaceSegments = 's'
 )
 
 func tablePrefix(space byte, id uint64) []byte {

@@ -3,6 +3,8 @@ package rmt
 import (
 	"errors"
 	"io/fs"
+	"math"
+	"syscall"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -58,6 +60,9 @@ func (f patientFile) Write(data []byte) (written int, err error) {
 // waitForDisk calls write until it succeeds, fails for a reason that will not pass, or the store closes.
 func (db *DB) waitForDisk(write func() error) error {
 	err := write()
+	if errors.Is(err, syscall.ENOSPC) && db.shedSegments(math.MaxInt64) {
+		err = write()
+	}
 	if err == nil || errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) || errors.Is(err, fs.ErrClosed) {
 		return err
 	}

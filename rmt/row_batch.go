@@ -1,7 +1,6 @@
 package rmt
 
 import (
-	"fmt"
 	"slices"
 	"sync"
 
@@ -24,12 +23,12 @@ type rowBatch struct {
 var rowBatches = sync.Pool{New: func() any { return new(rowBatch) }}
 
 // fill copies the given columns of the cursor's next rows, and returns how many there were.
-func (b *rowBatch) fill(c *Cursor, most int, columns []int) int {
+func (b *rowBatch) fill(c *Cursor, columns []int, mostRows, mostBytes int) int {
 	b.columns = append(b.columns[:0], columns...)
 	slices.Sort(b.columns)
 	b.columns = slices.Compact(b.columns)
 	b.arena, b.cells, b.rows = b.arena[:0], b.cells[:0], 0
-	for b.rows < most && len(b.arena) < maxBatchBytes && c.Next() {
+	for b.rows < mostRows && len(b.arena) < mostBytes && c.Next() {
 		rest, at := c.Row(), 0
 		for _, column := range b.columns {
 			cell := rest.Skip(column - at)
@@ -41,11 +40,8 @@ func (b *rowBatch) fill(c *Cursor, most int, columns []int) int {
 	return b.rows
 }
 
-func (b *rowBatch) column(t *Table, column int, rows []int32, into *vector.Vector) error {
-	at, listed := slices.BinarySearch(b.columns, column)
-	if !listed {
-		return fmt.Errorf("table %s: the scan did not list column %d", t.Name(), column)
-	}
+func (b *rowBatch) column(t *Table, column int, rows []int32, into *vector.Vector) {
+	at, _ := slices.BinarySearch(b.columns, column)
 	if len(b.cells) == 0 {
 		b.cells = b.arena.Decode(b.cells)
 	}
@@ -60,7 +56,6 @@ func (b *rowBatch) column(t *Table, column int, rows []int32, into *vector.Vecto
 		b.picked = append(b.picked, b.cells[int(i)*width+at])
 	}
 	into.Fill(t.Schema().Columns[column].Type, b.picked)
-	return nil
 }
 
 func (b *rowBatch) release() {

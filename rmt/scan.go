@@ -3,9 +3,6 @@ package rmt
 import (
 	"bytes"
 	"slices"
-	"sort"
-
-	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
@@ -57,6 +54,22 @@ type span struct{ low, high []byte }
 
 var afterAllKeys = []byte{0xff}
 
+func (s span) holds(key []byte) bool {
+	return bytes.Compare(s.low, key) <= 0 && bytes.Compare(key, s.high) < 0
+}
+
+func (s span) equal(other span) bool {
+	return bytes.Equal(s.low, other.low) && bytes.Equal(s.high, other.high)
+}
+
+// from returns s without the keys below the given one.
+func (s span) from(key []byte) span {
+	if bytes.Compare(s.low, key) < 0 {
+		s.low = key
+	}
+	return s
+}
+
 // spans returns the ranges sorted and disjoint.
 func (s *Scan) spans() []span {
 	switch {
@@ -100,87 +113,15 @@ func disjoint(all []span) []span {
 	return merged
 }
 
-// A scan of many ranges is split by their count, each piece having at least this many.
-const minSpansPerPiece = 1024
-
-// Split cuts a scan into at most n scans of disjoint key ranges, for use in
-// parallel. They are in the order of the scan's direction.
-func (s *Snapshot) Split(t *Table, scan Scan, n int) ([]Scan, error) {
-	spans := scan.spans()
-	var pieces [][]span
-	if n > 1 && len(spans) >= 2*minSpansPerPiece {
-		pieces = slices.Collect(slices.Chunk(spans, max(minSpansPerPiece, (len(spans)+n-1)/n)))
-	} else {
-		cuts, err := s.cuts(t, spans, n)
-		if err != nil {
-			return nil, err
-		}
-		for _, cut := range cuts {
-			var before []span
-			before, spans = cutSpans(spans, cut)
-			pieces = append(pieces, before)
-		}
-		pieces = append(pieces, spans)
-	}
-	if scan.Reverse {
-		slices.Reverse(pieces)
-	}
-	scans := make([]Scan, len(pieces))
-	for i, piece := range pieces {
-		scans[i] = scan
-		scans[i].piece = piece
-	}
-	return scans, nil
-}
-
-// cuts picks up to n-1 keys inside spans from where the table's files begin.
-func (s *Snapshot) cuts(t *Table, spans []span, n int) ([][]byte, error) {
-	if n <= 1 || len(spans) == 0 {
-		return nil, nil
-	}
-	partitions, err := s.partitionsToScan(t)
-	if err != nil {
-		return nil, err
-	}
-	levels, err := s.db.store.SSTables(pebble.WithKeyRangeFilter(t.rowPrefix, prefixEnd(t.rowPrefix)))
-	if err != nil {
-		return nil, err
-	}
-	var keys [][]byte
-	for _, file := range slices.Concat(levels...) {
-		first := file.Smallest.UserKey
-		p := sort.Search(len(partitions), func(i int) bool { return bytes.Compare(partitions[i].prefix, first) > 0 }) - 1
-		if p < 0 || !bytes.HasPrefix(first, partitions[p].prefix) {
-			continue
-		}
-		key := first[len(partitions[p].prefix):]
-		if i := firstSpanAfter(spans, key); i < len(spans) && bytes.Compare(spans[i].low, key) < 0 {
-			keys = append(keys, bytes.Clone(key))
+// readsSingleKeys reports whether each range is one whole key.
+func (s *Scan) readsSingleKeys(t *Table) bool {
+	same := func(a, b row.Value) bool { return row.Compare(a, b) == 0 }
+	for _, r := range s.Ranges {
+		if len(r.From) != len(t.order) || !slices.EqualFunc(r.From, r.To, same) {
+			return false
 		}
 	}
-	slices.SortFunc(keys, bytes.Compare)
-	keys = slices.CompactFunc(keys, bytes.Equal)
-	if len(keys) < n {
-		return keys, nil
-	}
-	cuts := make([][]byte, n-1)
-	for i := range cuts {
-		cuts[i] = keys[(i+1)*len(keys)/n]
-	}
-	return cuts, nil
-}
-
-// firstSpanAfter returns the index of the first span that ends after key.
-func firstSpanAfter(spans []span, key []byte) int {
-	return sort.Search(len(spans), func(i int) bool { return bytes.Compare(spans[i].high, key) > 0 })
-}
-
-// cutSpans divides spans at a key that lies inside one of them.
-func cutSpans(spans []span, cut []byte) (before, after []span) {
-	i := firstSpanAfter(spans, cut)
-	before, after = slices.Clone(spans[:i+1]), slices.Clone(spans[i:])
-	before[i].high, after[0].low = cut, cut
-	return before, after
+	return s.Ranges != nil
 }
 
 func (s *Snapshot) partitionsToScan(t *Table) ([]Partition, error) {

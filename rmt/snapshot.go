@@ -17,9 +17,10 @@ import (
 // Snapshot is every table and note as of one commit. It is safe for concurrent
 // use. While it is open, the rows that it sees keep their disk space.
 type Snapshot struct {
-	db      *DB
-	catalog *catalog
-	reader  *view
+	db       *DB
+	catalog  *catalog
+	reader   *view
+	segments *segmentSet
 }
 
 // view is a Pebble snapshot that closes with its last user.
@@ -41,15 +42,21 @@ func (v *view) Close() error {
 func (db *DB) Snapshot() *Snapshot {
 	db.viewMu.RLock()
 	defer db.viewMu.RUnlock()
+	s := &Snapshot{db: db, catalog: db.catalog, reader: db.frozen, segments: db.columns.current.Load()}
+	s.segments.readers.Add(1)
 	if db.frozen != nil {
 		db.frozen.sharers.Add(1)
-		return &Snapshot{db: db, catalog: db.catalog, reader: db.frozen}
+	} else {
+		s.reader = newView(db.store)
 	}
-	return &Snapshot{db: db, catalog: db.catalog, reader: newView(db.store)}
+	return s
 }
 
 // Close releases the snapshot. Close its cursors first.
-func (s *Snapshot) Close() error { return s.reader.Close() }
+func (s *Snapshot) Close() error {
+	s.segments.readers.Add(-1)
+	return s.reader.Close()
+}
 
 // Table returns the table of that name, or nil.
 func (s *Snapshot) Table(name Name) *Table { return s.catalog.byName[name] }

@@ -55,15 +55,10 @@ func (s *spill) lookup(key []byte) (write, bool, error) {
 }
 
 // sorted is a writeSource.
-func (s *spill) sorted(yield func(key []byte, w write) error) error {
-	it, err := s.store.NewIter(nil)
-	if err != nil {
-		return err
-	}
-	for it.First(); it.Valid() && err == nil; it.Next() {
-		err = yield(it.Key(), untag(it.Value()))
-	}
-	return errors.Join(err, it.Close())
+func (s *spill) sorted(yield func(key []byte, w write) error) error { return s.within(nil, yield) }
+
+func (s *spill) within(prefix []byte, yield func(key []byte, w write) error) error {
+	return visitPrefix(s.store, prefix, func(key, value []byte) error { return yield(key, untag(value)) })
 }
 
 func (s *spill) close() error { return errors.Join(s.store.Close(), s.db.fs.RemoveAll(s.dir)) }
@@ -99,4 +94,20 @@ func get(r pebble.Reader, key []byte) ([]byte, bool, error) {
 	}
 	value = bytes.Clone(value)
 	return value, true, closer.Close()
+}
+
+// visitPrefix calls visit for each key that starts with prefix, until it fails.
+func visitPrefix(r pebble.Reader, prefix []byte, visit func(key, value []byte) error) error {
+	var bounds *pebble.IterOptions
+	if len(prefix) > 0 {
+		bounds = prefixBounds(prefix)
+	}
+	it, err := r.NewIter(bounds)
+	if err != nil {
+		return err
+	}
+	for it.First(); it.Valid() && err == nil; it.Next() {
+		err = visit(it.Key(), it.Value())
+	}
+	return errors.Join(err, storageError(it.Close()))
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/rmtsync/rmtsync/rmt/internal/colfile"
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
@@ -19,6 +20,8 @@ type Table struct {
 	isDeleted int // -1 for none
 	// origins[layout][column] is where rows of an older layout hold that column, or -1.
 	origins [][]int
+	// fields is the columns of its segments.
+	fields []colfile.Column
 }
 
 // tableRecord is a table's catalog entry.
@@ -52,7 +55,7 @@ func newTable(record tableRecord) *Table {
 	s := &record.Schema
 	t := &Table{
 		record: record, rowPrefix: tablePrefix(spaceRows, record.ID),
-		version: s.Index(s.Version), isDeleted: s.Index(s.IsDeleted),
+		version: s.Index(s.Version), isDeleted: s.Index(s.IsDeleted), fields: segmentFields(s),
 	}
 	for _, name := range s.OrderBy {
 		t.order = append(t.order, s.Index(name))
@@ -159,8 +162,22 @@ func (t *Table) badCell(column int, err error) error {
 	return fmt.Errorf("%w table %s, column %q: %w", ErrBadRow, t.Name(), t.Schema().Columns[column].Name, err)
 }
 
-func (t *Table) appendRowKey(dst []byte, cells []row.Value) []byte {
-	return appendKeyOf(appendKeyOf(append(dst, t.rowPrefix...), cells, t.partition), cells, t.order)
+// appendRowKey also returns where the key's ORDER BY part begins in dst.
+func (t *Table) appendRowKey(dst []byte, cells []row.Value) (_ []byte, orderAt int) {
+	dst = appendKeyOf(append(dst, t.rowPrefix...), cells, t.partition)
+	return appendKeyOf(dst, cells, t.order), len(dst)
+}
+
+// cellOf returns one of the current columns of a stored row, whose layout t must know.
+func (t *Table) cellOf(s *stored, column int) row.Value {
+	layout := int(s.flags >> layoutShift)
+	if layout == len(t.origins) {
+		return s.cells.At(column)
+	}
+	if origin := t.origins[layout][column]; origin >= 0 {
+		return s.cells.At(origin)
+	}
+	return t.Schema().Columns[column].Missing.At(0)
 }
 
 // reshaper gives stored rows the table's current columns.

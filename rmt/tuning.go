@@ -16,7 +16,7 @@ func (db *DB) pebbleOptions() *pebble.Options {
 		FS:                 patientFS{FS: db.fs, db: db},
 		Cache:              db.cache,
 		Merger:             replacingMerger,
-		Logger:             pebbleLogger{log: db.log, onFailure: db.onFailure},
+		Logger:             db.pebbleLogger(),
 		EventListener:      db.eventListener(),
 		FormatMajorVersion: pebble.FormatTableFormatV6,
 		MemTableSize:       uint64(min(max(db.memory/16, 64<<10), 256<<20)),
@@ -63,6 +63,8 @@ type pebbleLogger struct {
 	onFailure func(error)
 }
 
+func (db *DB) pebbleLogger() pebbleLogger { return pebbleLogger{log: db.log, onFailure: db.onFailure} }
+
 func (l pebbleLogger) Infof(format string, args ...any) {
 	l.log.Debug("storage", "detail", fmt.Sprintf(format, args...))
 }
@@ -95,17 +97,19 @@ type Health struct {
 	WriteStalls         int64
 	BackgroundErrors    int64
 	DamagedReads        int64
+	Columns             ColumnHealth
 }
 
 // Health returns the storage engine's current figures.
 func (db *DB) Health() Health {
 	m := db.store.Metrics()
 	usage, _ := db.fs.GetDiskUsage(db.dir) // zero where the file system cannot tell
+	columns := db.columns.health()
 	return Health{
-		DiskBytes: m.DiskSpaceUsage(), FreeDiskBytes: usage.AvailBytes, MemtableBytes: m.MemTable.Size,
+		DiskBytes: m.DiskSpaceUsage() + uint64(columns.DiskBytes), FreeDiskBytes: usage.AvailBytes, MemtableBytes: m.MemTable.Size,
 		CompactionDebtBytes: m.Compact.EstimatedDebt, ReadAmplification: m.ReadAmp(), Level0Files: m.Levels[0].TablesCount,
 		Flushes: m.Flush.Count, Compactions: m.Compact.Count, CacheHits: m.BlockCache.Hits, CacheMisses: m.BlockCache.Misses,
 		WriteStalls: db.events.writeStalls.Load(), BackgroundErrors: db.events.backgroundErrors.Load(),
-		DamagedReads: db.events.damagedReads.Load(),
+		DamagedReads: db.events.damagedReads.Load(), Columns: columns,
 	}
 }

@@ -9,7 +9,7 @@ import (
 
 const (
 	upkeepInterval = time.Second
-	// A table is compacted after this long without a commit, if a quarter of it has been overwritten.
+	// A table is compacted after this long without a commit to it or a large one to any, if a quarter of it has been overwritten.
 	idleBeforeCompaction = 3 * time.Second
 	minCompactionBytes   = 4 << 20
 	// A table is swept at most this often, and for at most one part in sweepRest of the time.
@@ -17,19 +17,39 @@ const (
 	sweepRest        = 50
 	// While large batches come in, a sweep is put off, or gives way, for up to this long.
 	maxSweepDelay = 10 * time.Minute
+	// Large batches with no longer lull than this between them are one burst.
+	burstLull = time.Second
 )
+
+// writeTimes is when a table, or the store, was written to.
+type writeTimes struct {
+	lastCommit time.Time
+	// The latest burst began and had its last large batch then.
+	burstSince, lastBurst time.Time
+}
+
+func (w *writeTimes) recordBurst() {
+	if !w.inBurst() {
+		w.burstSince = time.Now()
+	}
+	w.lastBurst = time.Now()
+}
+
+func (w *writeTimes) inBurst() bool { return time.Since(w.lastBurst) < burstLull }
+
+func (w *writeTimes) idleFor(d time.Duration) bool { return time.Since(w.lastCommit) >= d }
 
 // activity counts what upkeep has yet to deal with.
 type activity struct {
-	mu         sync.Mutex
-	lastCommit time.Time
-	lastBurst  time.Time // the last commit of a large batch
-	tables     map[uint64]*tableActivity
+	mu sync.Mutex
+	writeTimes
+	tables map[uint64]*tableActivity
 	// giveWay ends the running sweep, if that can still be put off.
 	giveWay context.CancelFunc
 }
 
 type tableActivity struct {
+	writeTimes
 	bytes      int64
 	hasDeleted bool
 	sweeping   bool
@@ -57,18 +77,42 @@ func (a *activity) of(id uint64) *tableActivity {
 	return a.tables[id]
 }
 
+// ofStore and ofTable return copies.
+func (a *activity) ofStore() *writeTimes {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return new(a.writeTimes)
+}
+
+func (a *activity) ofTable(id uint64) *writeTimes {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return new(a.of(id).writeTimes)
+}
+
+// recordSpill notes a burst whose commit is still to come.
+func (a *activity) recordSpill() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.recordBurst()
+}
+
 func (a *activity) record(written map[uint64]*tableWrites, bulk, large bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if large {
-		a.lastBurst = time.Now()
+		a.recordBurst()
 		if a.giveWay != nil {
 			a.giveWay()
 		}
 	}
 	for id, w := range written {
-		a.lastCommit = time.Now()
 		t := a.of(id)
+		a.lastCommit = time.Now()
+		t.lastCommit = a.lastCommit
+		if large && w.rows >= minSwampRows {
+			t.recordBurst()
+		}
 		if w.deletedRows > 0 && !t.hasDeleted {
 			t.hasDeleted = true
 			if !t.sweeping && time.Now().After(t.nextSweep) {
@@ -83,9 +127,7 @@ func (a *activity) record(written map[uint64]*tableWrites, bulk, large bool) {
 
 // due returns the tables to sweep and to compact now, and forgets their debts.
 func (db *DB) due() (sweep, compact []*Table) {
-	db.viewMu.RLock()
-	tables := db.catalog.byID
-	db.viewMu.RUnlock()
+	tables := db.currentTables()
 	a := &db.activity
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -101,7 +143,7 @@ func (db *DB) due() (sweep, compact []*Table) {
 		if debt.hasDeleted && t.Schema().CleanDeleted && !t.Schema().KeepDeleted && sweepDue {
 			sweep, debt.hasDeleted, debt.sweeping = append(sweep, t), false, true
 		}
-		if debt.bytes >= minCompactionBytes && time.Since(a.lastCommit) >= idleBeforeCompaction {
+		if debt.bytes >= minCompactionBytes && debt.idleFor(idleBeforeCompaction) && time.Since(a.lastBurst) >= idleBeforeCompaction {
 			if size, err := db.DiskBytes(t, nil); err == nil && uint64(debt.bytes) >= size/4 {
 				compact, debt.bytes = append(compact, t), 0
 			}

@@ -46,7 +46,7 @@ func TestExitCodes(t *testing.T) {
 		code int
 		want string
 	}{
-		{"version", 0, "data format 1"},
+		{"version", 0, "data format 2"},
 		{"completion bash", 0, "__start_rmtsync"},
 		{"check --offline -c " + valid, 0, "valid, with 1 source"},
 		{"check -c " + valid, 1, "FAILED"},

@@ -90,6 +90,7 @@ func recordFixture(t *testing.T, fixture string) {
 		"CREATE TABLE kinds (s String, u UInt64, f Float32, g Float64, e Enum8('a' = -1), x FixedString(2), d DateTime('Asia/Tokyo'), " +
 			"n LowCardinality(Nullable(String)), b Bool, twice Float64 MATERIALIZED g * 2) ENGINE = ReplacingMergeTree ORDER BY (s, u, f)",
 		"INSERT INTO kinds VALUES (repeat('long', 70), 18446744073709551615, -0.5, 0.1, 'a', 'x', 86400, NULL, true), ('\\0', 0, inf, -1e300, 'a', 'xy', 0, 'n', false)",
+		"OPTIMIZE TABLE kinds", "OPTIMIZE TABLE shop.orders", // for column segments, beside those of lab.versions, which have deltas
 		"CREATE VIEW lab.live AS SELECT k, v FROM lab.versions FINAL",
 	} {
 		d.Query(statement)

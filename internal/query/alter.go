@@ -118,7 +118,7 @@ func (s *session) optimize(statement *syntax.Optimize) {
 		err = s.engine.db.Cleanup(s.ctx, t, partition)
 	}
 	if err == nil {
-		err = s.engine.db.Compact(s.ctx, t, partition)
+		err = s.engine.db.Optimize(s.ctx, t, partition)
 	}
 	if err != nil && s.ctx.Err() != nil {
 		panic(budget.Reason(s.ctx))

@@ -58,6 +58,33 @@ func AppendKey(dst []byte, v Value) []byte {
 	return append(dst, keyNull)
 }
 
+// SkipKey returns what follows the first n cells of a key that [AppendKey] has made.
+func SkipKey(key []byte, n int) []byte {
+	for range n {
+		tag := key[0]
+		key = key[1:]
+		switch tag {
+		case keyNull:
+		case keyFloat:
+			key = key[8:]
+		case keyBigPositive:
+			key = key[1+int(key[0]):]
+		case keyBigNegative:
+			key = key[1+int(^key[0]):]
+		case keyBytes, keyLowVerbatim, keyHighVerbatim:
+			key = key[bytes.Index(key, []byte{0, 1})+2:]
+		case keyList:
+			for key[0] != keyListEnd {
+				key = SkipKey(key, 1)
+			}
+			key = key[1:]
+		default:
+			key = key[max(int(tag)-keyZero, keyZero-int(tag)):]
+		}
+	}
+	return key
+}
+
 // Compare orders two values of one type, or two integers of any types. NULL is
 // last, NaN follows every other float, and the two float zeros are equal.
 func Compare(a, b Value) int {
