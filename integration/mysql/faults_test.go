@@ -124,8 +124,8 @@ func TestAnotherServerStopsTheSource(t *testing.T) { // not parallel: the positi
 
 	id, err := shared.Value("", "SELECT @@server_id")
 	must(t, err)
-	stranger := mysqlserver.New(t, mysqlserver.Options{})
-	stranger.MustExec(t, "", "CREATE DATABASE "+m.database, "CREATE USER narrow", "GRANT REPLICATION SLAVE, REPLICATION CLIENT ON *.* TO narrow",
+	unrelated := mysqlserver.New(t, mysqlserver.Options{})
+	unrelated.MustExec(t, "", "CREATE DATABASE "+m.database, "CREATE USER narrow", "GRANT REPLICATION SLAVE, REPLICATION CLIENT ON *.* TO narrow",
 		"GRANT SELECT ON "+m.database+".* TO narrow", "USE "+m.database, "CREATE TABLE unrelated (id int PRIMARY KEY)")
 	disguises := [][]string{{"DO 0"}, {"SET GLOBAL server_id = " + id}}
 	if isMariaDB() { // a replica of another primary that has the same server_id
@@ -135,8 +135,8 @@ func TestAnotherServerStopsTheSource(t *testing.T) { // not parallel: the positi
 		})
 	}
 	for _, disguise := range disguises {
-		stranger.MustExec(t, "", disguise...)
-		m.SetConfig(config(url(stranger), ""))
+		unrelated.MustExec(t, "", disguise...)
+		m.SetConfig(config(url(unrelated), ""))
 		m.Restart()
 		m.awaitSourceStop("different server")
 		if m.dump("t") != before || len(m.Source("db").Tables) != 1 {

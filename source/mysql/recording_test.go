@@ -50,7 +50,7 @@ func loadRecording(t testing.TB, name string) *recording {
 	return rec
 }
 
-func (rec *recording) Birthmarks(context.Context) ([]string, error) { return nil, nil }
+func (rec *recording) Fingerprints(context.Context) ([]string, error) { return nil, nil }
 
 func (rec *recording) List(context.Context) ([]source.Name, error) { return nil, nil }
 
@@ -148,7 +148,7 @@ func (m *model) Alter(t *source.Table) error {
 }
 
 // replay streams a log, and returns why that ended.
-func (rec *recording) replay(list events, wary *atomic.Bool) (*model, error) {
+func (rec *recording) replay(list events, holdAll *atomic.Bool) (*model, error) {
 	m := &model{tables: map[string]*source.Table{}, rows: map[string]map[int64]row.Row{}}
 	log, err := binlog.NewReader(&list)
 	if err != nil {
@@ -156,7 +156,7 @@ func (rec *recording) replay(list events, wary *atomic.Bool) (*model, error) {
 	}
 	log.File = rec.End.File
 	config := stream.Config{
-		Server: rec, Dialect: rec.Dialect, Log: log, ServerID: rec.From.Server, From: rec.From, Wary: wary,
+		Server: rec, Dialect: rec.Dialect, Log: log, ServerID: rec.From.Server, From: rec.From, HoldAll: holdAll,
 		Selection: source.Selection{Rules: []source.Rule{{Name: source.Name{Schema: "*", Table: "*"}}}},
 	}
 	for _, t := range rec.Tables {

@@ -20,9 +20,9 @@ import (
 
 func (rec *recording) mustReplay(t *testing.T) { rec.mustReplayAs(t, rec.events(), new(atomic.Bool)) }
 
-func (rec *recording) mustReplayAs(t *testing.T, list events, wary *atomic.Bool) {
+func (rec *recording) mustReplayAs(t *testing.T, list events, holdAll *atomic.Bool) {
 	t.Helper()
-	m, err := rec.replay(list, wary)
+	m, err := rec.replay(list, holdAll)
 	if problem, ok := errors.AsType[*source.Problem](err); !ok || problem.Table.Table != "t" || !strings.Contains(problem.Cause, "partial JSON") {
 		t.Fatalf("the stream ended with: %v", err)
 	}
@@ -110,11 +110,11 @@ func TestATransactionThatACrashCutShortIsForgotten(t *testing.T) {
 		// The first transaction again, after the TRUNCATE that follows it, and without its commit.
 		return slices.Insert(list, commit+3, rec.events()[first:commit]...)
 	}
-	wary := new(atomic.Bool)
-	if _, err := rec.replay(torn(), wary); !wary.Load() || !strings.Contains(err.Error(), "reading it again") {
+	holdAll := new(atomic.Bool)
+	if _, err := rec.replay(torn(), holdAll); !holdAll.Load() || !strings.Contains(err.Error(), "reading it again") {
 		t.Fatalf("its rows were not taken back: %v", err)
 	}
-	rec.mustReplayAs(t, torn(), wary)
+	rec.mustReplayAs(t, torn(), holdAll)
 }
 
 func FuzzDamagedEvents(f *testing.F) {

@@ -57,15 +57,15 @@ func otherServer(cause string) *source.Problem {
 	}
 }
 
-// survey is what a server says about its log and its past.
-type survey struct {
-	end        *binlog.Point
-	files      []logFile
-	history    binlog.GTIDSet
-	birthmarks []string
+// logState is what a server says about its log and its past.
+type logState struct {
+	end          *binlog.Point
+	files        []logFile
+	history      binlog.GTIDSet
+	fingerprints []string
 }
 
-func (sv *server) survey(conn *wire.Conn) (s survey, err error) {
+func (sv *server) readLogState(conn *wire.Conn) (s logState, err error) {
 	if s.end, err = sv.end(conn); err != nil {
 		return s, err
 	}
@@ -80,20 +80,20 @@ func (sv *server) survey(conn *wire.Conn) (s survey, err error) {
 	if s.history, err = binlog.ParseGTIDSet(true, state[0]); err != nil {
 		return s, err
 	}
-	s.birthmarks, err = sv.birthmarks(conn)
+	s.fingerprints, err = sv.fingerprints(conn)
 	return s, err
 }
 
-func (sv *server) Birthmarks(ctx context.Context) (marks []string, err error) {
+func (sv *server) Fingerprints(ctx context.Context) (marks []string, err error) {
 	if !sv.dialect.MariaDB {
 		return nil, nil
 	}
-	err = sv.pool.With(ctx, func(conn *wire.Conn) error { marks, err = sv.birthmarks(conn); return err })
+	err = sv.pool.With(ctx, func(conn *wire.Conn) error { marks, err = sv.fingerprints(conn); return err })
 	return marks, err
 }
 
-// birthmarks says when the server's oldest tables were made. Another server is most unlikely to share one to the second.
-func (sv *server) birthmarks(conn *wire.Conn) (marks []string, err error) {
+// fingerprints say when the server's oldest tables were made. Another server is most unlikely to share one to the second.
+func (sv *server) fingerprints(conn *wire.Conn) (marks []string, err error) {
 	for _, tables := range []string{"table_schema = 'mysql' AND table_name = 'db'", "table_schema = " + wire.Literal(sv.address.Database)} {
 		rows, err := conn.Query("SELECT CONCAT(table_name, ' ', create_time) FROM information_schema.tables WHERE " + tables +
 			" AND create_time IS NOT NULL ORDER BY create_time, table_name LIMIT 4")
@@ -115,7 +115,7 @@ func (sv *server) created(ctx context.Context, file string) (created uint32, err
 }
 
 // start returns the position to stream from, once it is sure that the server's log continues it.
-func (sv *server) start(ctx context.Context, stored *stream.Position, now survey) (p stream.Position, err error) {
+func (sv *server) start(ctx context.Context, stored *stream.Position, now logState) (p stream.Position, err error) {
 	if stored == nil {
 		p.Point = *now.end
 		p.Created, err = sv.created(ctx, p.File)
@@ -124,14 +124,15 @@ func (sv *server) start(ctx context.Context, stored *stream.Position, now survey
 	} else {
 		err = sv.checkSuccessor(ctx, &p, now)
 	}
-	if p.Birthmarks = now.birthmarks; !sv.byGTID {
+	p.Fingerprints = now.fingerprints
+	if !sv.byGTID {
 		p.GTIDs = binlog.GTIDSet{}
 	}
 	return p, err
 }
 
-// checkAfterGap refuses to start afresh on a stranger to the position that was lost, if one was.
-func (sv *server) checkAfterGap(ctx context.Context, lost []byte, now survey) error {
+// checkAfterGap refuses to start afresh on a server that is unrelated to the position that was lost, if one was.
+func (sv *server) checkAfterGap(ctx context.Context, lost []byte, now logState) error {
 	if lost == nil {
 		return nil
 	}
@@ -148,7 +149,7 @@ func (sv *server) checkAfterGap(ctx context.Context, lost []byte, now survey) er
 
 // checkSameLog goes by the file, which shows what GTIDs cannot: a server that was
 // restored or reset gives the same numbers to other transactions.
-func (sv *server) checkSameLog(ctx context.Context, p *stream.Position, now survey) error {
+func (sv *server) checkSameLog(ctx context.Context, p *stream.Position, now logState) error {
 	var cause string
 	switch i := slices.IndexFunc(now.files, func(f logFile) bool { return f.name == p.File }); {
 	case i < 0 && binlog.FileNumber(p.File) >= binlog.FileNumber(now.files[0].name):
@@ -166,9 +167,9 @@ func (sv *server) checkSameLog(ctx context.Context, p *stream.Position, now surv
 		}
 		cause = fmt.Sprintf("binlog file %s is not the one that was read before, so the log was reset or restored", p.File)
 	}
-	recognised := slices.ContainsFunc(p.Birthmarks, func(mark string) bool { return slices.Contains(now.birthmarks, mark) })
+	recognised := slices.ContainsFunc(p.Fingerprints, func(mark string) bool { return slices.Contains(now.fingerprints, mark) })
 	switch {
-	case len(p.Birthmarks) > 0 && !recognised:
+	case len(p.Fingerprints) > 0 && !recognised:
 		return otherServer("it also has " + sv.id + ", but neither the same binlog nor the same tables")
 	case cause != "":
 		return gap(cause)
@@ -177,7 +178,7 @@ func (sv *server) checkSameLog(ctx context.Context, p *stream.Position, now surv
 }
 
 // checkSuccessor accepts another server if it was a replica of ours.
-func (sv *server) checkSuccessor(ctx context.Context, p *stream.Position, now survey) error {
+func (sv *server) checkSuccessor(ctx context.Context, p *stream.Position, now logState) error {
 	switch related, complete := now.history.Descends(p.GTIDs); {
 	case !sv.byGTID:
 		return otherServer(fmt.Sprintf("it has %s, not %s, and without GTIDs a position holds on one server only", sv.id, p.Server))

@@ -50,8 +50,8 @@ func (n *session) open(ctx context.Context, from source.Resume) (err error) {
 	if err := n.demandPrerequisites(ctx, stored == nil && len(tables) == 0); err != nil {
 		return err
 	}
-	var now survey
-	if err := n.pool.With(ctx, func(conn *wire.Conn) error { now, err = n.survey(conn); return err }); err != nil {
+	var now logState
+	if err := n.pool.With(ctx, func(conn *wire.Conn) error { now, err = n.readLogState(conn); return err }); err != nil {
 		return err
 	}
 	if err := n.checkAfterGap(ctx, from.Lost, now); err != nil {
@@ -72,7 +72,7 @@ func (n *session) open(ctx context.Context, from source.Resume) (err error) {
 	n.acknowledged.Store(&start)
 	n.stream = stream.New(stream.Config{
 		Server: n.server, Dialect: n.dialect, Selection: n.config.Selection, Log: log, ServerID: n.id,
-		From: start, Tables: tables, History: now.history, Wary: &n.wary,
+		From: start, Tables: tables, History: now.history, HoldAll: &n.holdAll,
 	})
 	return nil
 }

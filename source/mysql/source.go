@@ -44,7 +44,8 @@ type Config struct {
 type Source struct {
 	config  Config
 	address *wire.Address
-	wary    atomic.Bool
+	// holdAll is [stream.Config].HoldAll, kept from one session to the next.
+	holdAll atomic.Bool
 }
 
 // New checks a configuration. It opens no connection.
@@ -53,10 +54,12 @@ func New(config Config) (*Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	if address.Timeout = cmp.Or(config.Timeout, defaultTimeout); address.Timeout < time.Second {
+	address.Timeout = cmp.Or(config.Timeout, defaultTimeout)
+	if address.Timeout < time.Second {
 		return nil, errors.New("the timeout must be at least a second")
 	}
-	if config.ChunkBytes = cmp.Or(config.ChunkBytes, defaultChunkBytes); config.ChunkBytes < 0 {
+	config.ChunkBytes = cmp.Or(config.ChunkBytes, defaultChunkBytes)
+	if config.ChunkBytes < 0 {
 		return nil, errors.New("the size of a chunk must not be negative")
 	}
 	config.Selection.DefaultSchema = cmp.Or(config.Selection.DefaultSchema, address.Database)

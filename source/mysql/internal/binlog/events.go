@@ -204,7 +204,8 @@ func (e *Event) Rows() (Rows, error) {
 	}
 	r.Columns = int(c.packed())
 	r.Before = c.take((r.Columns + 7) / 8)
-	if r.After = r.Before; e.Role() == Updates {
+	r.After = r.Before
+	if e.Role() == Updates {
 		r.After = c.take(len(r.Before))
 	}
 	r.data = c.rest

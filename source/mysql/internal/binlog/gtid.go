@@ -91,7 +91,8 @@ func (s GTIDSet) folded() GTIDSet {
 
 // Has reports whether a transaction is in the set.
 func (s GTIDSet) Has(g GTID) bool {
-	if s = s.folded(); s.bulk != nil {
+	s = s.folded()
+	if s.bulk != nil {
 		one := mysql.IntervalSlice{{Start: int64(g.Number), Stop: int64(g.Number) + 1}}
 		return (*s.bulk)[g.Origin][mysql.NewTag(g.Tag)].Contain(one)
 	}
@@ -103,7 +104,8 @@ func (s GTIDSet) Contains(o GTIDSet) bool {
 	if s.IsZero() || o.IsZero() || s.mariaDB != o.mariaDB {
 		return false
 	}
-	if s, o = s.folded(), o.folded(); s.bulk != nil {
+	s, o = s.folded(), o.folded()
+	if s.bulk != nil {
 		return s.bulk.Contain(o.bulk)
 	}
 	return !slices.ContainsFunc(o.domains, func(g GTID) bool { return !s.Has(g) })
@@ -116,7 +118,8 @@ func (s GTIDSet) Descends(ours GTIDSet) (related, complete bool) {
 	if s.IsZero() || ours.IsZero() || s.mariaDB != ours.mariaDB {
 		return false, false
 	}
-	if s, ours = s.folded(), ours.folded(); s.bulk != nil {
+	s, ours = s.folded(), ours.folded()
+	if s.bulk != nil {
 		for origin := range *ours.bulk {
 			related = related || (*s.bulk)[origin] != nil
 		}
@@ -132,7 +135,8 @@ func (s GTIDSet) Descends(ours GTIDSet) (related, complete bool) {
 
 // String returns the set as the server prints it.
 func (s GTIDSet) String() string {
-	if s = s.folded(); s.bulk != nil {
+	s = s.folded()
+	if s.bulk != nil {
 		return s.bulk.String()
 	}
 	parts := make([]string, len(s.domains))

@@ -86,7 +86,8 @@ func (c *Column) readMeta(meta *cursor) {
 	case typeCompressedVarchar:
 		c.Type, c.Compressed = mysql.MYSQL_TYPE_VARCHAR, true
 	}
-	switch c.Size = fixedSizes[c.Type]; c.Type {
+	c.Size = fixedSizes[c.Type]
+	switch c.Type {
 	case mysql.MYSQL_TYPE_FLOAT, mysql.MYSQL_TYPE_DOUBLE:
 		c.Size = int(meta.fixed(1))
 	case mysql.MYSQL_TYPE_TIME2, mysql.MYSQL_TYPE_TIMESTAMP2, mysql.MYSQL_TYPE_DATETIME2:
@@ -158,7 +159,8 @@ func (m *TableMap) readOptional(kind byte, field *cursor, mariaDB bool) {
 		readLabels(m.ofTypes(mysql.MYSQL_TYPE_SET), field)
 	case replication.TABLE_MAP_OPT_META_SIMPLE_PRIMARY_KEY, replication.TABLE_MAP_OPT_META_PRIMARY_KEY_WITH_PREFIX:
 		for len(field.rest) > 0 {
-			if m.PrimaryKey = append(m.PrimaryKey, int(field.packed())); kind == replication.TABLE_MAP_OPT_META_PRIMARY_KEY_WITH_PREFIX {
+			m.PrimaryKey = append(m.PrimaryKey, int(field.packed()))
+			if kind == replication.TABLE_MAP_OPT_META_PRIMARY_KEY_WITH_PREFIX {
 				field.packed()
 			}
 		}
@@ -213,7 +215,8 @@ func (m *TableMap) Split(cells []Cell, data []byte, present Bits) ([]byte, error
 			cells[i] = Cell{}
 			continue
 		}
-		if seen++; nulls.Has(seen - 1) {
+		seen++
+		if nulls.Has(seen - 1) {
 			cells[i] = Cell{Present: true, Null: true}
 			continue
 		}

@@ -91,7 +91,8 @@ func fromTable(name string, runes map[uint32]rune) *Charset {
 	c := &Charset{name: name, runes: runes, ascii: true}
 	for b := range c.single {
 		r, ok := runes[uint32(b)]
-		if c.single[b] = r; !ok {
+		c.single[b] = r
+		if !ok {
 			c.single[b] = -1
 		}
 		c.ascii = c.ascii && (b >= utf8.RuneSelf || c.single[b] == rune(b))

@@ -87,7 +87,8 @@ func (c *column) address(data []byte) (row.Value, error) {
 	group := func(i int) uint64 { return uint64(data[2*i])<<8 | uint64(data[2*i+1]) }
 	gap, gapLength := -1, 0
 	for i, run := 0, 0; i < 8; i++ {
-		if run++; group(i) != 0 {
+		run++
+		if group(i) != 0 {
 			run = 0
 		} else if run > gapLength {
 			gap, gapLength = i+1-run, run

@@ -179,7 +179,8 @@ func (p *jsonPrinter) decimal(precision, scale int, data []byte) {
 		p.text = append(p.text, '-')
 	}
 	digits = strings.Repeat("0", max(scale+1-len(digits), 0)) + digits
-	if p.text = append(p.text, digits[:len(digits)-scale]...); scale > 0 {
+	p.text = append(p.text, digits[:len(digits)-scale]...)
+	if scale > 0 {
 		p.text = append(append(p.text, '.'), digits[len(digits)-scale:]...)
 	}
 }

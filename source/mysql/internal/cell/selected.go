@@ -59,7 +59,8 @@ func NewResultDecoder(columns []*schema.Column, charsets Charsets) (*ResultDecod
 func (d *ResultDecoder) SelectList() string {
 	items := make([]string, len(d.columns))
 	for i, c := range d.columns {
-		if items[i] = wire.Quote(c.Name); c.family == schema.UUID || c.family == schema.Inet {
+		items[i] = wire.Quote(c.Name)
+		if c.family == schema.UUID || c.family == schema.Inet {
 			items[i] = fmt.Sprintf("CAST(%s AS BINARY(%d))", items[i], c.size)
 		}
 	}

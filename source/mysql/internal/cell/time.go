@@ -24,7 +24,8 @@ func unpackDateTime(packed int64) clock {
 }
 
 func unpackTime(packed int64) (k clock) {
-	if k.negative = packed < 0; k.negative {
+	k.negative = packed < 0
+	if k.negative {
 		packed = -packed
 	}
 	k.hour, k.minute, k.second, k.micro = int(packed>>36&1023), int(packed>>30&63), int(packed>>24&63), int(packed&(1<<24-1))

@@ -130,7 +130,8 @@ func (a *alteration) place(action *sqltext.Action) error {
 	if definition.First {
 		at = 0
 	} else if definition.After != "" {
-		if at = a.Find(definition.After) + 1; at == 0 {
+		at = a.Find(definition.After) + 1
+		if at == 0 {
 			return fmt.Errorf("column %q was put after one that is not there", c.Name)
 		}
 	}

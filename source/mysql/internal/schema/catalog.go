@@ -90,7 +90,8 @@ func (t *Table) readColumns(conn *wire.Conn) error {
 			c.Length, c.Scale = integer(r[5]), integer(r[6])
 		case DateTime, Timestamp, Time, Year:
 			// The log has too little metadata to read the formats of MySQL 5.5 and MariaDB 5.3.
-			if c.Scale = integer(r[7]); strings.Contains(declared, "/*") || declared == "year(2)" {
+			c.Scale = integer(r[7])
+			if strings.Contains(declared, "/*") || declared == "year(2)" {
 				c.Type = declared
 			}
 		case Enum, Set:

@@ -37,7 +37,8 @@ func ReadDialect(conn *wire.Conn) (*Dialect, error) {
 		rows, err = conn.Query("SELECT id, character_set_name, collation_name, is_default FROM information_schema.collations")
 	}
 	for _, r := range rows {
-		if d.Charsets[uint64(integer(r[0]))] = modern(r[1]); r[3] == "Yes" {
+		d.Charsets[uint64(integer(r[0]))] = modern(r[1])
+		if r[3] == "Yes" {
 			d.Collations[modern(r[1])] = modern(r[2])
 		}
 	}

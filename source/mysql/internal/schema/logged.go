@@ -62,5 +62,5 @@ func (c *Column) fits(logged *binlog.Column, d *Dialect) bool {
 	case c.Type == "binary", traits.family == Decimal, traits.family == Bit:
 		return c.Length == logged.Length && c.Scale == logged.Scale
 	}
-	return c.Scale == logged.Scale // the length of a string does not bear on its values
+	return c.Scale == logged.Scale // the length of a string does not affect its values
 }

@@ -7,7 +7,7 @@ import (
 // Verb is a kind of clause in ALTER TABLE.
 type Verb uint8
 
-// The clauses that bear on rows or keys. Those that bear on neither yield no Action.
+// The clauses that affect rows or keys. Those that affect neither yield no Action.
 const (
 	AddColumn Verb = iota
 	DropColumn

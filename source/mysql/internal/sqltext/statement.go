@@ -66,7 +66,8 @@ func Parse(statement, database string, mode uint64) Statement {
 	}
 	p := parser{tokens: tokenize(statement, mode), database: database, mode: mode}
 	if p.accept("SET STATEMENT") {
-		if p.inexact = true; !p.seek("FOR") {
+		p.inexact = true
+		if !p.seek("FOR") {
 			return Statement{Kind: Unknown}
 		}
 	}

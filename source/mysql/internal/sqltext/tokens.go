@@ -96,7 +96,8 @@ func tokenize(s string, mode uint64) *tokens {
 func (t *tokens) wordOrNumber(s string) string {
 	kind, n := word, wordLength(s)
 	if qualified := len(t.rest) > 0 && t.rest[len(t.rest)-1] == (token{symbol, "."}); allDigits(s[:n]) && !qualified {
-		if kind = number; n < len(s) && s[n] == '.' {
+		kind = number
+		if n < len(s) && s[n] == '.' {
 			n += 1 + wordLength(s[n+1:])
 		}
 	}

@@ -17,8 +17,8 @@ import (
 const (
 	auditInterval = 10 * time.Second
 	auditTables   = 16
-	// Reading birthmarks has the server open every table of the database.
-	birthmarkInterval = time.Hour
+	// Reading fingerprints has the server open every table of the database.
+	fingerprintInterval = time.Hour
 )
 
 // audit is what the catalog had for a table at a place in the log. When the stream
@@ -29,43 +29,57 @@ type audit struct {
 	at    *binlog.Point
 }
 
-func (s *Stream) startAudit(ctx context.Context, t *table) error {
+// auditor checks the descriptions against the catalog.
+type auditor struct {
+	server Server
+	cursor *cursor
+	tables *tableSet
+
+	pending []*audit
+	// rotation is the tables that are still to be audited in this round, and due is when the next few are.
+	rotation       []*table
+	due            time.Time
+	fingerprintsAt time.Time
+}
+
+func (au *auditor) start(ctx context.Context, t *table) error {
 	if t.audit != nil {
 		return nil
 	}
-	found, at, err := s.describe(ctx, t)
+	found, at, err := au.tables.describe(ctx, t)
 	if problem, ok := errors.AsType[*source.Problem](err); ok && problem.Table == t.name {
-		found, at, err = nil, new(s.here()), nil
+		found, at, err = nil, new(au.cursor.here()), nil
 	}
 	if errors.Is(err, ErrLocked) { // the other tables must not wait for it, and its turn will come again
 		return nil
 	}
 	if err == nil {
 		t.audit = &audit{table: t, found: found, at: at}
-		s.audits = append(s.audits, t.audit)
+		au.pending = append(au.pending, t.audit)
 	}
 	return err
 }
 
-// audit starts those that are due, and settles those whose place the stream has reached.
-func (s *Stream) audit(ctx context.Context) error {
-	if now := time.Now(); s.auditDue.IsZero() {
-		s.auditDue = now.Add(auditInterval)
-	} else if now.After(s.auditDue) && len(s.audits) == 0 {
-		if err := s.auditNext(ctx); err != nil {
+// run starts those that are due, and finishes those whose place the stream has reached.
+func (au *auditor) run(ctx context.Context) error {
+	if now := time.Now(); au.due.IsZero() {
+		au.due = now.Add(auditInterval)
+	} else if now.After(au.due) && len(au.pending) == 0 {
+		if err := au.startNext(ctx); err != nil {
 			return err
 		}
-		s.auditDue = time.Now().Add(auditInterval)
+		au.due = time.Now().Add(auditInterval)
 	}
 	// Their places rise in the order that they were started.
-	for len(s.audits) > 0 {
-		a := s.audits[0]
+	for len(au.pending) > 0 {
+		a := au.pending[0]
 		wanted := a.table.audit == a
-		if wanted && !s.reached(a.at) {
+		if wanted && !au.cursor.reached(a.at) {
 			break
 		}
-		if s.audits = s.audits[1:]; wanted {
-			if err := s.settle(ctx, a.table); err != nil {
+		au.pending = au.pending[1:]
+		if wanted {
+			if err := au.finish(ctx, a.table); err != nil {
 				return err
 			}
 		}
@@ -73,22 +87,22 @@ func (s *Stream) audit(ctx context.Context) error {
 	return nil
 }
 
-func (s *Stream) auditNext(ctx context.Context) error {
-	if len(s.rotation) == 0 {
-		s.rotation = slices.Collect(maps.Values(s.tables))
-		if err := s.discover(ctx); err != nil {
+func (au *auditor) startNext(ctx context.Context) error {
+	if len(au.rotation) == 0 {
+		au.rotation = slices.Collect(maps.Values(au.tables.byName))
+		if err := au.tables.discover(ctx); err != nil {
 			return err
 		}
-		s.renewBirthmarks(ctx)
+		au.renewFingerprints(ctx)
 	}
-	turn := s.rotation[:min(len(s.rotation), auditTables)]
-	s.rotation = s.rotation[len(turn):]
+	turn := au.rotation[:min(len(au.rotation), auditTables)]
+	au.rotation = au.rotation[len(turn):]
 	for _, t := range turn {
 		var err error
 		if t.live() {
-			err = s.startAudit(ctx, t)
+			err = au.start(ctx, t)
 		} else if !t.stopped {
-			err = s.redefine(ctx, t, "it can be mirrored again")
+			err = au.tables.redefine(ctx, t, "it can be mirrored again")
 		}
 		if err != nil && !errors.Is(err, ErrLocked) {
 			return err
@@ -97,33 +111,35 @@ func (s *Stream) auditNext(ctx context.Context) error {
 	return nil
 }
 
-// renewBirthmarks keeps the server recognisable as its tables are rebuilt. If it fails, the old ones serve.
-func (s *Stream) renewBirthmarks(ctx context.Context) {
-	if time.Since(s.birthmarksAt) < birthmarkInterval {
+// renewFingerprints keeps the server recognisable as its tables are rebuilt. If it fails, the old ones serve.
+func (au *auditor) renewFingerprints(ctx context.Context) {
+	if time.Since(au.fingerprintsAt) < fingerprintInterval {
 		return
 	}
-	s.birthmarksAt = time.Now()
-	if marks, err := s.config.Server.Birthmarks(ctx); err == nil && !slices.Equal(marks, s.at.Birthmarks) {
-		s.at.Birthmarks, s.owed = marks, true
+	au.fingerprintsAt = time.Now()
+	if marks, err := au.server.Fingerprints(ctx); err == nil && !slices.Equal(marks, au.cursor.at.Fingerprints) {
+		au.cursor.at.Fingerprints, au.cursor.dirty = marks, true
 	}
 }
 
-func (s *Stream) settle(ctx context.Context, t *table) error {
+// finish compares what the catalog had with the description that the stream has arrived at.
+func (au *auditor) finish(ctx context.Context, t *table) error {
 	found, old := t.audit.found, t.state
-	if t.audit = nil; found != nil {
+	t.audit = nil
+	if found != nil {
 		found = old.Schema.Confirm(found)
 	}
 	if found == nil {
-		return s.refresh(ctx, t, "its definition changed in a way that the binlog did not show")
+		return au.tables.refresh(ctx, t, "its definition changed in a way that the binlog did not show")
 	}
-	if !old.Blind && reflect.DeepEqual(found, old.Schema) {
+	if !old.StaleCauses && reflect.DeepEqual(found, old.Schema) {
 		return nil
 	}
-	if !old.Blind && !slices.Equal(found.Causes, old.Schema.Causes) {
-		if err := s.suspect(t); err != nil {
+	if !old.StaleCauses && !slices.Equal(found.Causes, old.Schema.Causes) {
+		if err := au.tables.suspect(t); err != nil {
 			return err
 		}
 	}
-	old.Schema, old.Blind = found, false
-	return s.alter(t, old)
+	old.Schema, old.StaleCauses = found, false
+	return au.tables.alter(t, old)
 }

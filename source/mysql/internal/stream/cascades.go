@@ -16,17 +16,17 @@ type child struct {
 	columns            []int
 }
 
-func (s *Stream) childrenOf(b *binding) (children []child) {
-	for _, t := range s.tables {
+func (ra *rowApplier) childrenOf(b *binding) (children []child) {
+	for _, t := range ra.tables.byName {
 		if !t.live() {
 			continue
 		}
-		c := child{table: t, onDelete: t.state.Blind, onUpdate: t.state.Blind}
+		c := child{table: t, onDelete: t.state.StaleCauses, onUpdate: t.state.StaleCauses}
 		for _, cause := range t.state.Schema.Causes {
 			switch {
 			case cause.Opaque:
 				c.onDelete, c.onUpdate = true, true
-			case s.config.Dialect.Fold(cause.Table) != b.name:
+			case ra.dialect.Fold(cause.Table) != b.name:
 			case cause.Column == "":
 				c.onDelete = true
 			default:
@@ -45,18 +45,18 @@ func (s *Stream) childrenOf(b *binding) (children []child) {
 }
 
 // cascade suspects the tables that these rows may have changed without a trace.
-func (s *Stream) cascade(b *binding, role binlog.Role, rows *binlog.Rows) error {
+func (ra *rowApplier) cascade(b *binding, role binlog.Role, rows *binlog.Rows) error {
 	if role == binlog.Inserts || rows.Unchecked {
 		return nil
 	}
 	for _, c := range b.children {
 		// In a system-versioned parent, a delete is logged as an update.
-		deletes := role == binlog.Deletes || c.onDelete && s.changes(b, rows, s.versioningColumns(b))
-		if deletes && c.onDelete || role == binlog.Updates && (c.onUpdate || s.changes(b, rows, c.columns)) {
-			if s.covered(c.table) && !c.table.state.Uncopied && !s.group.fromXA {
+		deletes := role == binlog.Deletes || c.onDelete && ra.changes(b, rows, ra.versioningColumns(b))
+		if deletes && c.onDelete || role == binlog.Updates && (c.onUpdate || ra.changes(b, rows, c.columns)) {
+			if ra.cursor.covered(c.table) && !c.table.state.Uncopied && !ra.cursor.txn.fromXA {
 				continue
 			}
-			if err := s.suspect(c.table); err != nil {
+			if err := ra.tables.suspect(c.table); err != nil {
 				return err
 			}
 		}
@@ -65,20 +65,20 @@ func (s *Stream) cascade(b *binding, role binlog.Role, rows *binlog.Rows) error 
 }
 
 // versioningColumns returns the column that ends a row's life. MariaDB puts it into the primary key.
-func (s *Stream) versioningColumns(b *binding) []int {
+func (ra *rowApplier) versioningColumns(b *binding) []int {
 	key := b.layout.PrimaryKey
-	if !s.config.Dialect.MariaDB || len(key) < 2 || key[len(key)-1] >= len(b.layout.Columns) || !b.layout.Columns[key[len(key)-1]].MayEndRows() {
+	if !ra.dialect.MariaDB || len(key) < 2 || key[len(key)-1] >= len(b.layout.Columns) || !b.layout.Columns[key[len(key)-1]].MayEndRows() {
 		return nil
 	}
 	return key[len(key)-1:]
 }
 
 // changes reports whether an update changes one of the columns in any row, or may do so.
-func (s *Stream) changes(b *binding, rows *binlog.Rows, columns []int) bool {
+func (ra *rowApplier) changes(b *binding, rows *binlog.Rows, columns []int) bool {
 	if len(columns) == 0 {
 		return false
 	}
-	data, err := rows.Images(&s.inflater)
+	data, err := rows.Images(&ra.inflater)
 	for err == nil && len(data) > 0 && !rows.PartialJSON {
 		data, err = b.split(binlog.Updates, rows, data)
 		for _, i := range columns {
@@ -89,26 +89,4 @@ func (s *Stream) changes(b *binding, rows *binlog.Rows, columns []int) bool {
 		}
 	}
 	return err != nil || rows.PartialJSON
-}
-
-func (s *Stream) suspect(t *table) error {
-	if s.group.open {
-		if slices.Contains(s.group.suspected, t) {
-			return nil
-		}
-		s.group.suspected = append(s.group.suspected, t)
-	}
-	return s.receiver().Suspect(t.name)
-}
-
-// suspectAll is for a transaction that may have changed any table.
-func (s *Stream) suspectAll() error {
-	for _, t := range s.tables {
-		if t.live() && (!s.covered(t) || t.state.Uncopied) {
-			if err := s.suspect(t); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }

@@ -20,8 +20,8 @@ type State struct {
 	Horizon *binlog.Point `json:"horizon,omitempty"`
 	// Uncopied says that there is no such copy, so rows before the horizon are wanted.
 	Uncopied bool `json:"uncopied,omitempty"`
-	// Blind says that foreign keys may have changed since Schema.Causes was read.
-	Blind bool `json:"blind,omitempty"`
+	// StaleCauses says that foreign keys may have changed since Schema.Causes was read.
+	StaleCauses bool `json:"blind,omitempty"`
 	// Renamed maps the new name of an excluded column to the name that excludes it.
 	Renamed map[string]string `json:"renamed,omitempty"`
 }

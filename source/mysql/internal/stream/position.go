@@ -13,9 +13,9 @@ import (
 // slices are replaced and never changed, so that a copy is cheap.
 type Position struct {
 	binlog.Point
-	// Birthmarks tell a MariaDB server, which has no UUID, from another with its server_id.
-	Birthmarks []string `json:"birthmarks,omitempty"`
-	// Last tells a MariaDB replica from a stranger whose history has the same server_id in it.
+	// Fingerprints tell a MariaDB server, which has no UUID, from another with its server_id.
+	Fingerprints []string `json:"birthmarks,omitempty"`
+	// Last tells a MariaDB replica from an unrelated server whose history has the same server_id in it.
 	Last Transaction `json:"last,omitzero"`
 	// Prepared are the XA transactions whose outcome is still to come.
 	Prepared []*held `json:"prepared,omitempty"`

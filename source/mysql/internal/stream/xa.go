@@ -2,7 +2,6 @@ package stream
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -13,73 +12,48 @@ import (
 const recentXA = 16
 
 // prepared ends the first half of an XA transaction. Its rows wait, in the position, for the second.
-func (s *Stream) prepared(ctx context.Context, e *binlog.Event) error {
+func (as *assembler) prepared(ctx context.Context, e *binlog.Event) error {
 	xid, onePhase, err := e.Prepared()
-	g := &s.group
+	g := &as.group
 	switch {
 	case err != nil:
 		return err
 	case onePhase:
-		return s.committed(ctx)
+		return as.committed(ctx)
 	case g.held == nil || g.applied > 0:
 		return fmt.Errorf("%w: XA PREPARE without XA START", binlog.ErrMalformed)
 	}
 	g.held.XID, g.held.End = xid, g.events
-	s.release(s.takePrepared(xid))
-	s.at.Prepared = append(slices.Clip(s.at.Prepared), g.held)
-	s.at.CommittedXA = slices.DeleteFunc(slices.Clone(s.at.CommittedXA), func(other string) bool { return other == xid })
-	s.owed = true
-	return s.end()
+	as.memory.release(as.takePrepared(xid))
+	as.cursor.at.Prepared = append(slices.Clip(as.cursor.at.Prepared), g.held)
+	as.cursor.at.CommittedXA = slices.DeleteFunc(slices.Clone(as.cursor.at.CommittedXA), func(other string) bool { return other == xid })
+	as.cursor.dirty = true
+	return as.end()
 }
 
-func (s *Stream) takePrepared(xid string) *held {
-	i := slices.IndexFunc(s.at.Prepared, func(h *held) bool { return h.XID == xid })
+func (as *assembler) takePrepared(xid string) *held {
+	i := slices.IndexFunc(as.cursor.at.Prepared, func(h *held) bool { return h.XID == xid })
 	if i < 0 {
 		return nil
 	}
-	h := s.at.Prepared[i]
-	s.at.Prepared = slices.Concat(s.at.Prepared[:i], s.at.Prepared[i+1:])
+	h := as.cursor.at.Prepared[i]
+	as.cursor.at.Prepared = slices.Concat(as.cursor.at.Prepared[:i], as.cursor.at.Prepared[i+1:])
 	return h
 }
 
 // resolve ends a prepared XA transaction.
-func (s *Stream) resolve(ctx context.Context, xid string, commit bool) error {
-	h := s.takePrepared(xid)
-	if s.owed = true; !commit {
-		s.release(h)
+func (as *assembler) resolve(ctx context.Context, xid string, commit bool) error {
+	h := as.takePrepared(xid)
+	as.cursor.dirty = true
+	if !commit {
+		as.memory.release(h)
 		return nil
 	}
-	recent := s.at.CommittedXA
-	s.at.CommittedXA = append(slices.Clip(recent[max(len(recent)+1-recentXA, 0):]), xid)
+	recent := as.cursor.at.CommittedXA
+	as.cursor.at.CommittedXA = append(slices.Clip(recent[max(len(recent)+1-recentXA, 0):]), xid)
 	if h == nil {
-		return s.unseen("it was prepared with XA before the stream began")
+		return as.tables.missedRows("it was prepared with XA before the stream began")
 	}
-	s.group.fromXA = true
-	return s.replay(ctx, h)
-}
-
-// replayAfterFailover reads a prepared transaction from the new server's log, up to its XA PREPARE.
-func (s *Stream) replayAfterFailover(ctx context.Context, h *held) error {
-	if len(h.Undone) > 0 {
-		return s.unseen("it was prepared on another server and partly rolled back")
-	}
-	err := s.config.Server.Reread(ctx, h.Start, func(log *binlog.Reader) error {
-		_, err := log.Find(h.GTID)
-		for err == nil {
-			var e binlog.Event
-			switch e, err = log.Next(); {
-			case err != nil, e.Role() == binlog.Prepare:
-				return err
-			case e.Role() == binlog.Opening: // it was logged empty here
-				return ErrUnavailable
-			case e.Role() >= binlog.Statement:
-				err = s.apply(ctx, &e, false)
-			}
-		}
-		return err
-	})
-	if errors.Is(err, ErrUnavailable) {
-		return s.unseen("the new server's binlog does not hold its rows")
-	}
-	return err
+	as.cursor.txn.fromXA = true
+	return as.applier.replay(ctx, h)
 }

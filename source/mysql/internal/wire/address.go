@@ -98,7 +98,8 @@ func (a *Address) configureTLS(host string, query url.Values) error {
 		if err != nil {
 			return fmt.Errorf("ssl-ca: %w", err)
 		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(text) {
+		config.RootCAs = x509.NewCertPool()
+		if !config.RootCAs.AppendCertsFromPEM(text) {
 			return errors.New("ssl-ca: the file holds no PEM certificate")
 		}
 	}

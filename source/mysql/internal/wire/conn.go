@@ -23,7 +23,7 @@ type Conn struct {
 	large   []byte
 }
 
-// Dial connects, and pins every session setting that bears on the values read.
+// Dial connects, and pins every session setting that affects the values read.
 func Dial(ctx context.Context, a *Address) (*Conn, error) {
 	raw, err := (&net.Dialer{Timeout: a.Timeout}).DialContext(ctx, a.network, a.host)
 	if err != nil {

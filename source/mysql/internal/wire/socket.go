@@ -79,7 +79,8 @@ func (s *socket) setIdle(idle bool) {
 func (s *socket) wake() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.woken = true; s.idle {
+	s.woken = true
+	if s.idle {
 		_ = s.SetReadDeadline(time.Unix(1, 0)) // fails only when closed, which ends the wait too
 	}
 }
