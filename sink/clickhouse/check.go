@@ -50,7 +50,7 @@ func (s *Sink) Check(ctx context.Context, layouts []*sink.Layout) (findings []so
 			continue
 		}
 		level, occupied := source.Failure, false
-		if _, err = s.vetUserTable(ctx, l, holder); err == nil {
+		if _, err = s.checkUserTable(ctx, l, holder); err == nil {
 			if occupied, err = s.hasRows(ctx, l.Name); occupied {
 				level, err = source.Warning, problem(l, "the table "+l.Name.String()+" in ClickHouse holds rows, so it can be used only if it is this mirror already", emptyItFix(l))
 			}
@@ -80,8 +80,8 @@ func (s *Sink) usableDatabase(ctx context.Context, database string) (exists bool
 	return engine != "", err
 }
 
-// vetUserTable returns the columns of a table that no sink made, if it can be l's mirror.
-func (s *Sink) vetUserTable(ctx context.Context, l *sink.Layout, t *serverTable) ([]serverColumn, error) {
+// checkUserTable returns the columns of a table that no sink made, if it can be l's mirror.
+func (s *Sink) checkUserTable(ctx context.Context, l *sink.Layout, t *serverTable) ([]serverColumn, error) {
 	if s.config.Cluster != "" {
 		return nil, nameTaken(l, "a table of your own, which cannot be used with cluster:")
 	}
@@ -109,7 +109,7 @@ var (
 	unquoter        = strings.NewReplacer("`", "", `"`, "", `\`, "", "(", "", ")", "", " ", "")
 )
 
-// sameExpression bears the ways in which the server prints what it was given.
+// sameExpression allows for the ways in which the server prints what it was given.
 func sameExpression(a, b string) bool { return unquoter.Replace(a) == unquoter.Replace(b) }
 
 var versionColumns = []source.Column{

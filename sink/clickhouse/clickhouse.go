@@ -8,7 +8,7 @@
 // tables, adds and widens columns, and inserts rows. What cannot (showing a table,
 // dropping one, renaming or dropping a column) comes after it, and is worked out
 // from the committed layouts and from what the server has, with tables known by
-// their UUID. So a crash or a lost reply at any point is mended by the next Open.
+// their UUID. So a crash or a lost reply at any point is repaired by the next Open.
 package clickhouse
 
 import (

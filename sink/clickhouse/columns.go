@@ -106,9 +106,9 @@ func (g *generation) position(l *sink.Layout, i int) string {
 	return " AFTER " + quoteName(g.Columns[l.Columns[i-1].ID])
 }
 
-// tidy drops, renames and moves columns until g has those of l, which is committed.
+// alignColumns drops, renames and moves columns until g has those of l, which is committed.
 // That also takes back what extend did for a layout that never was.
-func (s *Sink) tidy(ctx context.Context, g *generation, l *sink.Layout) error {
+func (s *Sink) alignColumns(ctx context.Context, g *generation, l *sink.Layout) error {
 	for _, id := range slices.Sorted(maps.Keys(g.Columns)) {
 		if l.Position(id) < 0 {
 			if err := s.dropColumn(ctx, g, l, id); err != nil {
@@ -168,7 +168,8 @@ func (s *Sink) alter(ctx context.Context, g *generation, l *sink.Layout, clause 
 		return g.errMisplaced()
 	}
 	g.Pending = &columnStep{Clause: clause, Columns: maps.Clone(g.Columns)}
-	if g.Pending.Columns[id] = name; name == "" {
+	g.Pending.Columns[id] = name
+	if name == "" {
 		delete(g.Pending.Columns, id)
 	}
 	if err := s.save(g); err != nil {

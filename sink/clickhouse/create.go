@@ -99,7 +99,7 @@ func (s *Sink) adopt(ctx context.Context, g *generation, l *sink.Layout, t *serv
 	if _, err := s.usableDatabase(ctx, l.Name.Database); err != nil {
 		return err
 	}
-	if g.columns, err = s.vetUserTable(ctx, l, t); err != nil {
+	if g.columns, err = s.checkUserTable(ctx, l, t); err != nil {
 		return err
 	}
 	if occupied, err := s.hasRows(ctx, l.Name); err != nil {
@@ -129,12 +129,12 @@ func (s *Sink) clone(ctx context.Context, g *generation, l *sink.Layout, of *gen
 	if err := s.extend(ctx, g, l, true); err != nil {
 		return err
 	}
-	if err := s.tidy(ctx, g, l); err != nil {
+	if err := s.alignColumns(ctx, g, l); err != nil {
 		return err
 	}
 	t, err := s.locate(ctx, g, l)
 	if err == nil {
-		_, err = s.vetUserTable(ctx, l, t)
+		_, err = s.checkUserTable(ctx, l, t)
 	}
 	return err
 }

@@ -84,7 +84,8 @@ func (x *tx) Current(ctx context.Context, t sink.Table, cells row.Row) (sink.Row
 	if err != nil {
 		return sink.Row{}, stopIfRefused(l, err)
 	}
-	if p.stored[key] = stored.Version; unsent.Cells != nil && unsent.Version >= stored.Version {
+	p.stored[key] = stored.Version
+	if unsent.Cells != nil && unsent.Version >= stored.Version {
 		return unsent, nil
 	}
 	return stored, nil

@@ -120,7 +120,7 @@ func (x *tx) Finish(ctx context.Context) error {
 	x.outcomes = nil
 	for _, g := range changed {
 		if !g.retired {
-			if err := s.settle(ctx, g); err != nil {
+			if err := s.applyLayout(ctx, g); err != nil {
 				return err
 			}
 		}
@@ -130,7 +130,8 @@ func (x *tx) Finish(ctx context.Context) error {
 
 func (x *tx) Put(ctx context.Context, t sink.Table, r sink.Row) error {
 	l := t.Layout()
-	if x.cells = r.Cells.Decode(x.cells); len(x.cells) != len(l.Columns) {
+	x.cells = r.Cells.Decode(x.cells)
+	if len(x.cells) != len(l.Columns) {
 		return problem(l, fmt.Sprintf("a row has %d cells for %d columns", len(x.cells), len(l.Columns)), "report this as a bug")
 	}
 	substituted, err := x.sink.config.OnUnrepresentable.fit(l, x.cells, r.Deleted)
@@ -147,7 +148,8 @@ func (x *tx) Put(ctx context.Context, t sink.Table, r sink.Row) error {
 	if !r.Deleted {
 		p.substituted += int64(substituted)
 	}
-	if x.pendingBytes += p.add(r); x.pendingBytes < x.sink.db.BatchBytes() {
+	x.pendingBytes += p.add(r)
+	if x.pendingBytes < x.sink.db.BatchBytes() {
 		return nil
 	}
 	return x.Flush(ctx)

@@ -24,7 +24,8 @@ func holds(t *row.Type, v row.Value) bool {
 		return v.Int() >= lowest && v.Int() <= highest
 	}
 	for i, cells := 0, v.List(); len(cells) > 0; i++ {
-		if v, cells = cells.Next(); !holds(elemType(t, i), v) {
+		v, cells = cells.Next()
+		if !holds(elemType(t, i), v) {
 			return false
 		}
 	}
@@ -64,7 +65,8 @@ var (
 func clamp(t *row.Type, v row.Value) (_ row.Value, ok bool) {
 	low := v.Int() < 0
 	if v.IsVerbatim() {
-		if low = belowAll.Match(v.Bytes()); !low && !aboveAll.Match(v.Bytes()) {
+		low = belowAll.Match(v.Bytes())
+		if !low && !aboveAll.Match(v.Bytes()) {
 			return v, false // NaN, or the 31st of February
 		}
 	}

@@ -21,7 +21,7 @@ func (s *Source) Check(ctx context.Context) (tables []*source.Table, findings []
 		return nil, nil, err
 	}
 	defer c.close()
-	found, err := c.survey(ctx)
+	found, err := c.fetchMetadata(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -49,7 +49,7 @@ func (s *Source) Check(ctx context.Context) (tables []*source.Table, findings []
 }
 
 // checkTable returns the zero Finding if all is well.
-func (c *cluster) checkTable(ctx context.Context, found *survey, w selected, decoder *message.Decoder) (source.Finding, error) {
+func (c *cluster) checkTable(ctx context.Context, found *metadata, w selected, decoder *message.Decoder) (source.Finding, error) {
 	shape, err := decoder.Declare(nil)
 	if err != nil {
 		return source.Finding{Level: source.Failure, Cause: err.Error(), Fix: "correct the table's configuration"}, nil

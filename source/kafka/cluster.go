@@ -26,8 +26,8 @@ type cluster struct {
 	registry *message.Registry
 }
 
-// survey is what the configured topics were like at some moment after asked.
-type survey struct {
+// metadata is what the configured topics were like at some moment after asked.
+type metadata struct {
 	asked   time.Time
 	cluster string
 	brokers []int32
@@ -60,8 +60,8 @@ func (c *cluster) close() {
 	}
 }
 
-// survey is safe for concurrent use.
-func (c *cluster) survey(ctx context.Context) (*survey, error) {
+// fetchMetadata is safe for concurrent use.
+func (c *cluster) fetchMetadata(ctx context.Context) (*metadata, error) {
 	const earliest, latest = -2, -1
 	ctx, cancel := context.WithTimeout(ctx, requestTime)
 	defer cancel()
@@ -99,7 +99,7 @@ func metadataRequest(topics ...string) *kmsg.MetadataRequest {
 	return request
 }
 
-func (c *cluster) describe(ctx context.Context) (*survey, error) {
+func (c *cluster) describe(ctx context.Context) (*metadata, error) {
 	var named []string
 	hasPattern := false
 	for i := range c.config.Tables {
@@ -113,7 +113,7 @@ func (c *cluster) describe(ctx context.Context) (*survey, error) {
 	if hasPattern {
 		request = metadataRequest()
 	}
-	s := &survey{asked: time.Now(), topics: map[string]*topic{}}
+	s := &metadata{asked: time.Now(), topics: map[string]*topic{}}
 	response, err := request.RequestWith(ctx, c.client)
 	if err != nil {
 		return nil, err
@@ -144,7 +144,7 @@ func (c *cluster) matches(topic string) bool {
 	return false
 }
 
-func (s *survey) add(from *kmsg.MetadataResponseTopic) error {
+func (s *metadata) add(from *kmsg.MetadataResponseTopic) error {
 	switch err := kerr.ErrorForCode(from.ErrorCode); {
 	case errors.Is(err, kerr.UnknownTopicOrPartition), errors.Is(err, kerr.TopicAuthorizationFailed):
 		return nil
@@ -201,11 +201,11 @@ func (c *cluster) listOffsets(ctx context.Context, topics map[string]*topic, at 
 	return nil
 }
 
-var errUnsettled = errors.New("the brokers disagree on whether it exists")
+var errBrokersDisagree = errors.New("the brokers disagree on whether it exists")
 
-// confirmMissing asks every broker about a topic that a survey lacks, as one of them
+// confirmMissing asks every broker about a topic that the metadata lacks, as one of them
 // may be behind. It reports whether the topic is only hidden from us.
-func (c *cluster) confirmMissing(ctx context.Context, s *survey, name string) (forbidden bool, err error) {
+func (c *cluster) confirmMissing(ctx context.Context, s *metadata, name string) (forbidden bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTime)
 	defer cancel()
 	for _, id := range s.brokers {
@@ -214,8 +214,9 @@ func (c *cluster) confirmMissing(ctx context.Context, s *survey, name string) (f
 			return false, fmt.Errorf("asking Kafka about topic %s: %w", name, err)
 		}
 		for _, t := range response.Topics {
-			if forbidden = t.ErrorCode == kerr.TopicAuthorizationFailed.Code; !forbidden && t.ErrorCode != kerr.UnknownTopicOrPartition.Code {
-				return false, fmt.Errorf("topic %s: %w", name, errUnsettled)
+			forbidden = t.ErrorCode == kerr.TopicAuthorizationFailed.Code
+			if !forbidden && t.ErrorCode != kerr.UnknownTopicOrPartition.Code {
+				return false, fmt.Errorf("topic %s: %w", name, errBrokersDisagree)
 			}
 		}
 	}

@@ -67,9 +67,9 @@ func (s *session) closeConsumer() {
 	}
 }
 
-// checkOffsets stops a table whose place is outside what the last survey found.
+// checkOffsets stops a table whose place is outside what the last metadata has.
 func (s *session) checkOffsets(t *table) error {
-	found := s.survey.topics[t.place.Topic]
+	found := s.metadata.topics[t.place.Topic]
 	if t.stopped || found == nil {
 		return nil
 	}
@@ -147,13 +147,14 @@ func (s *session) fetchFailed(ctx context.Context, failure kgo.FetchError) error
 	if err != nil || s.reassign {
 		return err
 	}
-	// A survey tells what became of the topic or of our offsets, if anything has.
+	// New metadata tells what became of the topic or of our offsets, if anything has.
 	before := s.countReading()
 	s.reassign = true
 	if err := s.refresh(ctx); err != nil {
 		return err
 	}
-	if s.reassign = true; s.countReading() < before {
+	s.reassign = true
+	if s.countReading() < before {
 		return nil
 	}
 	return explain(fmt.Errorf("reading topic %s, partition %d: %w", failure.Topic, failure.Partition, failure.Err))
@@ -191,7 +192,7 @@ func (s *session) enqueue(fetches kgo.Fetches) (touched []*table, err error) {
 
 func (s *session) enqueueTopic(t *table, topic *kgo.FetchTopic) error {
 	if id := idText(topic.TopicID); id != t.place.TopicID && id != "" && t.place.TopicID != "" {
-		s.reassign = true // the next survey says what became of it
+		s.reassign = true // the next metadata says what became of it
 		return nil
 	}
 	for _, p := range topic.Partitions {
@@ -210,7 +211,8 @@ func (s *session) enqueueTopic(t *table, topic *kgo.FetchTopic) error {
 		if p.LogStartOffset > l.fetched && records[0].Offset > l.fetched {
 			return s.haltExpired(t, p.Partition, l.fetched, p.LogStartOffset)
 		}
-		if l.fetched, l.fetchedAt = records[len(records)-1].Offset+1, time.Now(); l.queue == nil {
+		l.fetched, l.fetchedAt = records[len(records)-1].Offset+1, time.Now()
+		if l.queue == nil {
 			l.queue = slices.Clip(records)
 		} else {
 			l.queue = append(l.queue, records...)

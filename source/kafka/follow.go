@@ -31,7 +31,8 @@ func (c *Config) selectTables(topics []string) (tables []selected, findings []so
 			if !ok || isRead[topic] {
 				continue
 			}
-			if isRead[topic] = true; topicOf[name] == "" {
+			isRead[topic] = true
+			if topicOf[name] == "" {
 				tables, topicOf[name] = append(tables, selected{name, topic, &c.Tables[i]}), topic
 				continue
 			}
@@ -60,7 +61,7 @@ func (s *session) begin(ctx context.Context) error {
 	return nil
 }
 
-// follow brings the tables and the consumer in line with the last survey.
+// follow brings the tables and the consumer in line with the last metadata.
 func (s *session) follow(ctx context.Context) error {
 	wanted, findings := s.source.config.selectTables(s.candidateTopics())
 	for _, f := range findings {
@@ -90,7 +91,7 @@ func (s *session) candidateTopics() (topics []string) {
 	for _, t := range s.tables {
 		topics = append(topics, t.place.Topic)
 	}
-	return append(topics, slices.Sorted(maps.Keys(s.survey.topics))...)
+	return append(topics, slices.Sorted(maps.Keys(s.metadata.topics))...)
 }
 
 func (s *session) followTable(ctx context.Context, w selected) error {
@@ -104,14 +105,14 @@ func (s *session) followTable(ctx context.Context, w selected) error {
 	if t.stopped {
 		return nil
 	}
-	found := s.survey.topics[t.place.Topic]
+	found := s.metadata.topics[t.place.Topic]
 	if found == nil {
 		return s.missTopic(ctx, t)
 	}
-	if id := idText(found.id); len(t.lanes) > 0 && (id != t.place.TopicID && id != "" && t.place.TopicID != "" || s.survey.cluster != t.place.Cluster) {
+	if id := idText(found.id); len(t.lanes) > 0 && (id != t.place.TopicID && id != "" && t.place.TopicID != "" || s.metadata.cluster != t.place.Cluster) {
 		if t.decoder.Table() != nil {
 			return s.halt(t, fmt.Sprintf("topic %s was deleted and created again, or is in another cluster: its id was %q in cluster %q, and is %q in %q",
-				found.name, t.place.TopicID, t.place.Cluster, id, s.survey.cluster), s.resyncFix(t, "to replace its rows with what the new topic holds"))
+				found.name, t.place.TopicID, t.place.Cluster, id, s.metadata.cluster), s.resyncFix(t, "to replace its rows with what the new topic holds"))
 		}
 		t.restore(&place{Topic: found.name})
 	}
@@ -143,7 +144,8 @@ func (s *session) takeUp(w selected) (*table, error) {
 	default:
 		t.latest, t.moved = w.config.Latest && !slices.Contains(s.stored.Entries, w.config.entry()), true
 	}
-	if t.stopped = known.Stopped; t.stopped {
+	t.stopped = known.Stopped
+	if t.stopped {
 		return t, nil
 	}
 	if t.place.Topic != w.topic {
@@ -162,7 +164,7 @@ func (s *session) takeUp(w selected) (*table, error) {
 
 func (s *session) missTopic(ctx context.Context, t *table) error {
 	name := t.place.Topic
-	forbidden, err := s.cluster.confirmMissing(ctx, s.survey, name)
+	forbidden, err := s.cluster.confirmMissing(ctx, s.metadata, name)
 	switch {
 	case err != nil:
 		return err
@@ -203,7 +205,7 @@ func (s *session) addLanes(t *table, found *topic) error {
 		}
 		t.lanes = append(t.lanes, newLane(cursor{First: first, Next: first, Epoch: -1}))
 	}
-	t.place.TopicID, t.place.Cluster = idText(found.id), s.survey.cluster
+	t.place.TopicID, t.place.Cluster = idText(found.id), s.metadata.cluster
 	t.latest, t.moved, s.reassign, s.uncommitted = false, true, true, true
 	switch {
 	case expired:

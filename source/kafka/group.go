@@ -94,7 +94,7 @@ func (g *group) close() error {
 }
 
 func (g *group) lag(ctx context.Context) (source.Lag, error) {
-	found, err := g.cluster.survey(ctx)
+	found, err := g.cluster.fetchMetadata(ctx)
 	if err != nil {
 		return source.Lag{}, err
 	}

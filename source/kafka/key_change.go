@@ -26,8 +26,8 @@ const (
 	newKeyHeader = "__debezium.newkey"
 	oldKeyHeader = "__debezium.oldkey"
 
-	// halfPatience is how much later than one half the other may reach its partition.
-	halfPatience = 10 * time.Second
+	// halfTimeout is how much later than one half the other may reach its partition.
+	halfTimeout = 10 * time.Second
 	// waitingBytes is how much is queued behind a half before its partition is paused.
 	waitingBytes = 1 << 20
 )
@@ -56,7 +56,8 @@ func header(r *kgo.Record, name string) ([]byte, bool) {
 // halfOf returns nil unless r, which was last decoded as event, is a half.
 func (l *lane) halfOf(ctx context.Context, t *table, r *kgo.Record, event *message.Event) *half {
 	isEcho := r.Value == nil && l.movedKey != nil && bytes.Equal(l.movedKey, r.Key)
-	if l.movedKey = nil; len(r.Headers) == 0 || isEcho {
+	l.movedKey = nil
+	if len(r.Headers) == 0 || isEcho {
 		return nil
 	}
 	h := newHalf(ctx, t, r, event)
@@ -75,7 +76,8 @@ func newHalf(ctx context.Context, t *table, r *kgo.Record, event *message.Event)
 	} else {
 		return nil
 	}
-	if h.position, h.written = t.decoder.LogPosition(), time.Now(); r.Timestamp.Before(h.written) {
+	h.position, h.written = t.decoder.LogPosition(), time.Now()
+	if r.Timestamp.Before(h.written) {
 		h.written = r.Timestamp
 	}
 	return h
@@ -157,8 +159,8 @@ func (s *session) findOwnCreate(ctx context.Context, t *table, l *lane) (int, er
 
 // isAlone reports whether every lane is past the place of the other half of h, the oldest that waits.
 func (s *session) isAlone(ctx context.Context, t *table, h *half) (bool, error) {
-	found := s.survey.topics[t.place.Topic]
-	if found == nil || s.survey.asked.Sub(h.written) < halfPatience {
+	found := s.metadata.topics[t.place.Topic]
+	if found == nil || s.metadata.asked.Sub(h.written) < halfTimeout {
 		return false, nil
 	}
 	for i, l := range t.lanes[:min(len(t.lanes), len(found.partitions))] {
@@ -166,7 +168,7 @@ func (s *session) isAlone(ctx context.Context, t *table, h *half) (bool, error) 
 		end := found.partitions[i].end
 		switch {
 		case isPast || l.fetched >= end:
-		case time.Since(l.fetchedAt) < halfPatience || time.Since(s.assignedAt) < halfPatience:
+		case time.Since(l.fetchedAt) < halfTimeout || time.Since(s.assignedAt) < halfTimeout:
 			return false, nil
 		default: // it has stalled short of its end
 			if empty, err := s.holdsNothing(ctx, t, int32(i), end); err != nil || !empty {

@@ -15,14 +15,14 @@ import (
 // looked into. A transaction's markers are written a little after its commit returns.
 const markPatience = 500 * time.Millisecond
 
-// mark waits for the tables to reach the ends that a survey found after it was asked for.
+// mark waits for the tables to reach the ends in metadata that was fetched after it was asked for.
 type mark struct {
 	id       uint64
 	ends     map[string][]extent
 	lookedAt time.Time
 }
 
-func newMark(id uint64, s *survey) *mark {
+func newMark(id uint64, s *metadata) *mark {
 	m := &mark{id: id, ends: map[string][]extent{}, lookedAt: time.Now()}
 	for name, t := range s.topics {
 		m.ends[name] = slices.Clone(t.partitions)
@@ -33,7 +33,7 @@ func newMark(id uint64, s *survey) *mark {
 func (s *session) answerMarks(ctx context.Context) error {
 	for len(s.marks) > 0 && !s.reassign {
 		m := s.marks[0]
-		if err := s.lookIntoStalls(ctx, m); err != nil {
+		if err := s.checkStalls(ctx, m); err != nil {
 			return err
 		}
 		for _, t := range s.tables {
@@ -59,10 +59,10 @@ func (s *session) answerMarks(ctx context.Context) error {
 	return nil
 }
 
-// lookIntoStalls lets a mark off the partitions where no record will come before its
+// checkStalls lets a mark off the partitions where no record will come before its
 // end: what is left is in open transactions, or was compacted to nothing. Committed
 // records behind an open transaction are still waited for.
-func (s *session) lookIntoStalls(ctx context.Context, m *mark) error {
+func (s *session) checkStalls(ctx context.Context, m *mark) error {
 	if time.Since(m.lookedAt) < markPatience {
 		return nil
 	}
@@ -85,7 +85,7 @@ func (s *session) lookIntoStalls(ctx context.Context, m *mark) error {
 
 // holdsNothing reports whether no committed record lies between what a lane has fetched and end.
 func (s *session) holdsNothing(ctx context.Context, t *table, partition int32, end int64) (bool, error) {
-	found := s.survey.topics[t.place.Topic]
+	found := s.metadata.topics[t.place.Topic]
 	if found == nil || int(partition) >= len(found.partitions) {
 		return false, nil
 	}

@@ -13,8 +13,8 @@ import (
 	"github.com/rmtsync/rmtsync/source"
 )
 
-// surveyEvery is how often new topics and partitions are looked for.
-const surveyEvery = 2 * time.Second
+// metadataInterval is how often new topics and partitions are looked for.
+const metadataInterval = 2 * time.Second
 
 // session streams in one goroutine, and commits after each poll.
 type session struct {
@@ -25,8 +25,8 @@ type session struct {
 	stored *position
 	known  map[string]source.Known
 
-	out    source.Receiver
-	survey *survey
+	out      source.Receiver
+	metadata *metadata
 	// tables holds every selected table, and reading those that are not stopped, by topic.
 	tables  map[string]*table
 	reading map[string][]*table
@@ -50,10 +50,10 @@ type session struct {
 	interrupt context.CancelFunc
 }
 
-func newSession(from *Source, c *cluster, first *survey, stored *position, known []source.Known) *session {
+func newSession(from *Source, c *cluster, first *metadata, stored *position, known []source.Known) *session {
 	s := &session{
 		source: from, cluster: c, group: startGroup(c, stored), stored: stored, known: map[string]source.Known{},
-		survey: first, tables: map[string]*table{}, warned: map[string]bool{}, fetchSize: smallestFetch,
+		metadata: first, tables: map[string]*table{}, warned: map[string]bool{}, fetchSize: smallestFetch,
 		position: &position{Tables: map[string]*place{}},
 	}
 	for _, k := range known {
@@ -95,20 +95,20 @@ func (s *session) step(ctx context.Context) error {
 	return s.commit()
 }
 
-// refresh takes a new survey if one is due, or if marks or a new consumer need one.
+// refresh fetches metadata if that is due, or if marks or a new consumer need it.
 func (s *session) refresh(ctx context.Context) error {
 	s.mu.Lock()
 	asked := s.asked
 	s.asked = nil
 	s.mu.Unlock()
-	if len(asked) == 0 && !s.reassign && time.Since(s.survey.asked) < surveyEvery {
+	if len(asked) == 0 && !s.reassign && time.Since(s.metadata.asked) < metadataInterval {
 		return nil
 	}
-	if err := s.resurvey(ctx); err != nil {
+	if err := s.refreshMetadata(ctx); err != nil {
 		return err
 	}
 	for _, id := range asked {
-		s.marks = append(s.marks, newMark(id, s.survey))
+		s.marks = append(s.marks, newMark(id, s.metadata))
 	}
 	if refusal := s.group.refusal.Load(); refusal != nil {
 		return s.warn(refusal.Cause, refusal.Fix)
@@ -116,17 +116,17 @@ func (s *session) refresh(ctx context.Context) error {
 	return nil
 }
 
-// resurvey follows a new survey. It looks again if it meets a topic that is just being made or deleted.
-func (s *session) resurvey(ctx context.Context) error {
+// refreshMetadata follows new metadata. It looks again if it meets a topic that is just being made or deleted.
+func (s *session) refreshMetadata(ctx context.Context) error {
 	const tries, pause = 10, 200 * time.Millisecond
 	for try := 1; ; try++ {
-		found, err := s.cluster.survey(ctx)
+		found, err := s.cluster.fetchMetadata(ctx)
 		if err == nil {
-			s.survey = found
+			s.metadata = found
 			err = s.follow(ctx)
 		}
 		answer, isAnswer := errors.AsType[*kerr.Error](err)
-		if unsettled := errors.Is(err, errUnsettled) || isAnswer && answer.Retriable; !unsettled || try == tries {
+		if transient := errors.Is(err, errBrokersDisagree) || isAnswer && answer.Retriable; !transient || try == tries {
 			return err
 		}
 		select {
@@ -164,23 +164,25 @@ func (s *session) warn(cause, fix string) error {
 func (s *session) Mark(_ context.Context, id uint64) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.asked = append(s.asked, id); s.interrupt != nil {
+	s.asked = append(s.asked, id)
+	if s.interrupt != nil {
 		s.interrupt()
 	}
 	return nil
 }
 
-// untilNextDuty returns a context that ends when a survey is due or a mark is asked for.
+// untilNextDuty returns a context that ends when metadata is due or a mark is asked for.
 func (s *session) untilNextDuty(ctx context.Context) (context.Context, context.CancelFunc) {
-	// A survey that took long must leave time for records.
-	wait := max(time.Until(s.survey.asked.Add(surveyEvery)), surveyEvery/10)
+	// A slow fetch of metadata must leave time for records.
+	wait := max(time.Until(s.metadata.asked.Add(metadataInterval)), metadataInterval/10)
 	if len(s.marks) > 0 {
 		wait = min(wait, markPatience)
 	}
 	ctx, cancel := context.WithTimeout(ctx, wait)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.interrupt = cancel; len(s.asked) > 0 {
+	s.interrupt = cancel
+	if len(s.asked) > 0 {
 		cancel()
 	}
 	return ctx, cancel

@@ -102,7 +102,7 @@ func (s *Source) Open(ctx context.Context, from source.Resume) (source.Session, 
 	if err != nil {
 		return nil, err
 	}
-	first, err := c.survey(ctx)
+	first, err := c.fetchMetadata(ctx)
 	if err != nil {
 		c.close()
 		return nil, err
@@ -130,7 +130,7 @@ func (s *Source) Teardown(ctx context.Context) ([]string, error) {
 	return []string{fmt.Sprintf("consumer group %q", s.config.Group)}, nil
 }
 
-// explain makes a [source.Problem] of an error that trying again will not mend.
+// explain makes a [source.Problem] of an error that a retry will not fix.
 func explain(err error) error {
 	if errors.Is(err, kerr.SaslAuthenticationFailed) || errors.Is(err, kerr.UnsupportedSaslMechanism) || errors.Is(err, kerr.IllegalSaslState) {
 		return &source.Problem{Cause: "the broker refused the login: " + err.Error(), Fix: "correct the mechanism, user and password under sasl"}

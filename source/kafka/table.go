@@ -47,7 +47,8 @@ func (l *lane) isReady() bool { return len(l.queue) > 0 && l.waiting == nil }
 func (l *lane) pop(n int) {
 	last := l.queue[n-1]
 	l.Next, l.Epoch, l.waiting = last.Offset+1, last.LeaderEpoch, nil
-	if l.queue = l.queue[n:]; len(l.queue) == 0 {
+	l.queue = l.queue[n:]
+	if len(l.queue) == 0 {
 		l.queue = nil // or the array would keep the whole fetch alive
 	}
 }

@@ -66,7 +66,7 @@ func (s *session) truncate(ctx context.Context, t *table, l *lane) error {
 }
 
 func (s *session) rewindOthers(ctx context.Context, t *table, own *lane, at *stamp) error {
-	found := s.survey.topics[t.place.Topic]
+	found := s.metadata.topics[t.place.Topic]
 	if found == nil || len(found.partitions) != len(t.lanes) {
 		return fmt.Errorf("the partitions of topic %s are changing", t.place.Topic)
 	}
@@ -75,7 +75,8 @@ func (s *session) rewindOthers(ctx context.Context, t *table, own *lane, at *sta
 	since := max(at.Millis-clockSlack.Milliseconds(), 0)
 	return s.cluster.listOffsets(ctx, map[string]*topic{found.name: found}, since, false, func(_ *topic, partition int32, offset int64) {
 		l := t.lanes[partition]
-		if l.waiting = nil; l == own || offset < 0 || offset >= l.Next {
+		l.waiting = nil
+		if l == own || offset < 0 || offset >= l.Next {
 			return
 		}
 		// If the log starts there, what came just before may have expired. Going back
@@ -83,7 +84,8 @@ func (s *session) rewindOthers(ctx context.Context, t *table, own *lane, at *sta
 		if offset <= found.partitions[partition].start {
 			offset = l.First
 		}
-		if offset = max(offset, l.First); offset < l.Next {
+		offset = max(offset, l.First)
+		if offset < l.Next {
 			*l = *newLane(cursor{First: l.First, Next: offset, Epoch: -1})
 			s.reassign = true
 		}

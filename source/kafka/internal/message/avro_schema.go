@@ -97,7 +97,8 @@ func compileAvroNode(s *avro.SchemaNode, depth int, budget *int) (*avroNode, err
 	case avroRecord:
 		for i, member := range s.Fields {
 			f := n.members[i].connect
-			if f.Name = member.Name; member.HasDefault {
+			f.Name = member.Name
+			if member.HasDefault {
 				f.Default, _ = json.Marshal(member.Default) // NaN has no JSON, and is then no default
 			}
 			n.names, n.connect.Fields = append(n.names, quote(member.Name)), append(n.connect.Fields, f)

@@ -181,7 +181,8 @@ func (d *Decoder) grow(t *draft, schema *field) error {
 		}
 		c := &t.Columns[i]
 		typ.Nullable = typ.Nullable || c.Type.Nullable
-		if c.Type.Nullable = typ.Nullable; typ.Holds(c.Type) {
+		c.Type.Nullable = typ.Nullable
+		if typ.Holds(c.Type) {
 			c.Type = typ
 		} else if !c.Type.Holds(typ) {
 			return fmt.Errorf("field %q: it is %s, and its column is %s; declare columns with a type that holds both, and resync", f.Name, typ, c.Type)

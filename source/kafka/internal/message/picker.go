@@ -41,7 +41,8 @@ func (p *picker) at(path ...string) *picker {
 func (p *picker) reset() {
 	p.others = 0
 	for _, m := range p.members {
-		if m.json = nil; len(m.members) > 0 {
+		m.json = nil
+		if len(m.members) > 0 {
 			m.reset()
 		}
 	}
@@ -89,7 +90,8 @@ func (p *picker) take(json []byte) error {
 	if p.json != nil {
 		return errors.New("it is there twice")
 	}
-	if p.json = json; len(p.members) == 0 || isNull(json) {
+	p.json = json
+	if len(p.members) == 0 || isNull(json) {
 		return nil
 	}
 	return p.pick(json)

@@ -84,7 +84,8 @@ func (d *Decoder) newPlan(t *source.Table, schema *field) *plan {
 	}
 	for i := range t.Columns {
 		c := d.newCell(p.row.picker, &t.Columns[i], schema)
-		if c.isKey = slices.Contains(t.Key, i); c.isKey && len(d.options.Columns) == 0 {
+		c.isKey = slices.Contains(t.Key, i)
+		if c.isKey && len(d.options.Columns) == 0 {
 			c.fallback = nil
 		}
 		p.row.cells = append(p.row.cells, c)
@@ -99,7 +100,8 @@ func (d *Decoder) newCell(in *picker, column *source.Column, schema *field) cell
 		c.path = declared.Path
 	}
 	f := schema.find(c.path...)
-	if c.fallback = declared.Default; c.fallback == nil && schema != nil && f == nil {
+	c.fallback = declared.Default
+	if c.fallback == nil && schema != nil && f == nil {
 		// The writer has no such column: it is older than the column, or has dropped it.
 		if len(d.options.Columns) == 0 && len(column.Missing) > 0 {
 			c.fallback = column.Missing

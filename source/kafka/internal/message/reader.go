@@ -86,7 +86,8 @@ func (d *Decoder) notNullReader(f *field, t *row.Type, encoding string) reader {
 	default:
 		return declaredReader(t, encoding, false)
 	}
-	if own.Nullable = false; t.Holds(own) {
+	own.Nullable = false
+	if t.Holds(own) {
 		return read
 	}
 	return func(json []byte) (row.Value, error) {

@@ -77,7 +77,8 @@ func (r *Registry) parse(ctx context.Context, text sr.Schema, named *avro.Schema
 		if seen[reference] {
 			continue
 		}
-		if seen[reference] = true; len(seen) > maxReferences {
+		seen[reference] = true
+		if len(seen) > maxReferences {
 			return nil, fmt.Errorf("it refers to more than %d others", maxReferences)
 		}
 		other, err := r.client.SchemaByVersion(ctx, reference.Subject, reference.Version)

@@ -160,7 +160,8 @@ func timeOfDayReader(unit int) reader {
 			return row.Value{}, errors.Join(errors.New("it is not a time of day"), err)
 		}
 		count, per := v.Int(), ticksPerSecond[unit]
-		if text = text[:0]; count < 0 {
+		text = text[:0]
+		if count < 0 {
 			count, text = -count, append(text, '-')
 		}
 		whole := count / per

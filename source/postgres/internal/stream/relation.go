@@ -80,7 +80,7 @@ func (r *relation) fit(s *schema.Shape) (why string) {
 	}
 	r.added = nil
 	for _, a := range s.Attributes[last:] {
-		// Had the new column borne a dropped one's name for a while, its rows would look just like these.
+		// Had the new column had a dropped one's name for a while, its rows would look just like these.
 		ambiguous := sawDropped && schema.PrintsAlike(a.Type.OID, r.columns[len(r.columns)-1].typeOID)
 		switch {
 		case !a.Mirrored():

@@ -103,7 +103,7 @@ func (k *Tracker) DropGone(reached wire.LSN) {
 
 // SuspectAll follows a promotion. A copy or a repair reads ahead of the stream, and
 // so may have brought in rows of commits that never reached the standby. A table
-// whose history is not copied is spared, as reconciling it would bring that history in.
+// whose history is not copied is left out, as reconciling it would bring that history in.
 func (k *Tracker) SuspectAll() {
 	for name, t := range k.tables {
 		rule := k.config.Selection.Rule(name)

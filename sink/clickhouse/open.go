@@ -13,7 +13,7 @@ import (
 )
 
 // Open brings ClickHouse in line with the known generations, whatever was left half
-// done. A table that it cannot mend does not hold up the others: see [Sink.Inspect].
+// done. A table that it cannot repair does not hold up the others: see [Sink.Inspect].
 func (s *Sink) Open(ctx context.Context, known map[uint64]*sink.Layout) (map[uint64]sink.Table, error) {
 	s.changing.Lock()
 	defer s.changing.Unlock()
@@ -40,7 +40,7 @@ func (s *Sink) Open(ctx context.Context, known map[uint64]*sink.Layout) (map[uin
 				Fix:   "set it back, or give the source a new name",
 			}
 		}
-		if err := s.settle(ctx, g); err != nil && g.problem == nil {
+		if err := s.applyLayout(ctx, g); err != nil && g.problem == nil {
 			return nil, err
 		}
 		tables[id] = g.in(g.layout)
@@ -48,7 +48,7 @@ func (s *Sink) Open(ctx context.Context, known map[uint64]*sink.Layout) (map[uin
 	return tables, s.removeRetired(ctx)
 }
 
-// Inspect returns what kept Open from mending t, or else the highest version in it.
+// Inspect returns what kept Open from repairing t, or else the highest version in it.
 func (s *Sink) Inspect(ctx context.Context, t sink.Table) (uint64, error) {
 	s.changing.Lock()
 	defer s.changing.Unlock()
@@ -66,8 +66,8 @@ func (s *Sink) Inspect(ctx context.Context, t sink.Table) (uint64, error) {
 	return *g.highest, nil
 }
 
-// settle gives g's table its committed columns and name. It can be cut short anywhere.
-func (s *Sink) settle(ctx context.Context, g *generation) (err error) {
+// applyLayout gives g's table its committed columns and name. It can be cut short anywhere.
+func (s *Sink) applyLayout(ctx context.Context, g *generation) (err error) {
 	defer func() {
 		g.problem = nil
 		if p, ok := errors.AsType[*source.Problem](err); ok && p.Table == g.layout.Source {
@@ -86,7 +86,7 @@ func (s *Sink) settle(ctx context.Context, g *generation) (err error) {
 	if order := g.columnOrder(); len(order) == len(g.Order) && !slices.Equal(order, g.Order) {
 		return mismatch(l, []string{"something else has moved or renamed its columns"})
 	}
-	if err := s.tidy(ctx, g, l); err != nil {
+	if err := s.alignColumns(ctx, g, l); err != nil {
 		return err
 	}
 	if differences := mismatches(l, t, g.columns); differences != nil {
@@ -122,7 +122,8 @@ func (s *Sink) publish(ctx context.Context, g *generation) error {
 	}
 	var previous *generation
 	if holder != nil {
-		if previous = s.generationOf(holder); previous == nil || previous != g && !previous.retired {
+		previous = s.generationOf(holder)
+		if previous == nil || previous != g && !previous.retired {
 			return nameTaken(g.layout, "another table")
 		}
 	}
