@@ -139,6 +139,52 @@ linters:
             - {pkg: github.com/rmtsync/rmtsync/internal/pipeline, desc: the pipeline is above the libraries}
             - {pkg: github.com/rmtsync/rmtsync/internal/server, desc: the server is above the libraries}
             - {pkg: github.com/rmtsync/rmtsync/internal/daemon, desc: the daemon is above the libraries}
+        # The parts of internal/pipeline, from the bottom up. Its package comment lists them.
+        api:
+          files: ["${base-path}/internal/api/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/rmtsync/rmtsync/source$
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync, desc: the types of the API know no engine}
+        pipeline-state:
+          files: ["${base-path}/internal/pipeline/state/**", "!$test"]
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/internal/pipeline, desc: a transition knows no other part}
+        pipeline-target-status:
+          files: ["${base-path}/internal/pipeline/target/**", "${base-path}/internal/pipeline/status/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/rmtsync/rmtsync/internal/pipeline/state
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/internal/pipeline, desc: the sink and the status know only records}
+        pipeline-stream:
+          files: ["${base-path}/internal/pipeline/stream/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/rmtsync/rmtsync/internal/pipeline/state
+            - github.com/rmtsync/rmtsync/internal/pipeline/status
+            - github.com/rmtsync/rmtsync/internal/pipeline/target
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/internal/pipeline, desc: the stream knows no job and no supervisor}
+        pipeline-reconcile:
+          files: ["${base-path}/internal/pipeline/reconcile/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/rmtsync/rmtsync/internal/pipeline/state
+            - github.com/rmtsync/rmtsync/internal/pipeline/status
+            - github.com/rmtsync/rmtsync/internal/pipeline/stream
+            - github.com/rmtsync/rmtsync/internal/pipeline/target
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/internal/pipeline, desc: a job knows no supervisor}
+        pipeline-parts:
+          files: ["!${base-path}/internal/pipeline/**", "!$test"]
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/internal/pipeline/, desc: the parts of the pipeline are its own}
+        pipeline-sinks:
+          files: ["${base-path}/internal/pipeline/**", "!$test"]
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/sink/, desc: only the wiring knows a particular sink}
         pebble:
           files: ["!${base-path}/rmt/**", "!${base-path}/internal/testbed/**", "!$test"]
           deny:

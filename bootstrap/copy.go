@@ -62,6 +62,10 @@ type Job struct {
 	// Report is called, one call at a time, at the start and after each chunk, with
 	// the rows that this chunk added.
 	Report func(p Progress, rows int64)
+	// Schedule, unless nil, decides in the copier's place when each chunk is copied, so that
+	// many copiers can share one bound. It calls copyChunk with the history to read and
+	// an empty bulk batch, which it gets back empty.
+	Schedule func(ctx context.Context, copyChunk func(source.History, *rmt.Batch) error) error
 }
 
 // Run copies what is left of the job.
@@ -73,6 +77,9 @@ func (c *Copier) Run(ctx context.Context, job Job) error {
 	if err != nil {
 		return err
 	}
+	if job.Schedule == nil {
+		job.Schedule = c.schedule
+	}
 	meter := newMeter(plan, done, job.Report)
 	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(c.workers)
@@ -81,11 +88,13 @@ func (c *Copier) Run(ctx context.Context, job Job) error {
 			continue
 		}
 		group.Go(func() error {
-			rows, err := c.copyChunk(groupCtx, job, i, chunk)
-			if err == nil {
-				meter.chunkDone(rows)
-			}
-			return err
+			return job.Schedule(groupCtx, func(from source.History, batch *rmt.Batch) error {
+				rows, err := c.copyChunk(groupCtx, job, from, batch, i, chunk)
+				if err == nil {
+					meter.chunkDone(rows)
+				}
+				return err
+			})
 		})
 	}
 	if err := group.Wait(); err != nil {
@@ -136,9 +145,10 @@ func (c *Copier) plan(ctx context.Context, job Job) (*source.Plan, error) {
 	return &plan, batch.Commit()
 }
 
-func (c *Copier) copyChunk(ctx context.Context, job Job, index int, chunk []byte) (rows int64, err error) {
+// schedule is the default [Job.Schedule].
+func (c *Copier) schedule(ctx context.Context, copyChunk func(source.History, *rmt.Batch) error) error {
 	if err := c.copying.Acquire(ctx, 1); err != nil {
-		return 0, err
+		return err
 	}
 	defer c.copying.Release(1)
 	batch, _ := c.batches.Get().(*rmt.Batch)
@@ -146,12 +156,16 @@ func (c *Copier) copyChunk(ctx context.Context, job Job, index int, chunk []byte
 		batch = c.db.NewBulkBatch()
 	}
 	defer c.batches.Put(batch)
+	return copyChunk(c.from, batch)
+}
+
+func (c *Copier) copyChunk(ctx context.Context, job Job, from source.History, batch *rmt.Batch, index int, chunk []byte) (rows int64, err error) {
 	defer batch.Discard()
 	tx := c.to.Begin(batch)
 	defer tx.Discard()
 
 	writer := sink.NewWriter(job.To, job.From)
-	err = c.from.Copy(ctx, job.From, chunk, func(r row.Row) error {
+	err = from.Copy(ctx, job.From, chunk, func(r row.Row) error {
 		cells, err := writer.Convert(r)
 		if err != nil {
 			return err

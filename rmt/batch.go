@@ -25,6 +25,7 @@ type Batch struct {
 	last      *tableWrites
 	uncleaned []*Table
 	bulk      bool
+	limit     int // see SetLimit
 	size      int64
 	largest   int64 // of the writes in buffer
 	cells     []row.Value
@@ -49,7 +50,9 @@ func (w *tableWrites) countRow(key []byte) {
 }
 
 // NewBatch starts a batch. End it with Commit or Discard.
-func (db *DB) NewBatch() *Batch { return &Batch{db: db, written: map[uint64]*tableWrites{}} }
+func (db *DB) NewBatch() *Batch {
+	return &Batch{db: db, limit: db.BatchBytes(), written: map[uint64]*tableWrites{}}
+}
 
 // NewBulkBatch starts a batch for loading history. It is ingested as files
 // unless it is small, and does not count as overwriting the table.
@@ -57,6 +60,15 @@ func (db *DB) NewBulkBatch() *Batch {
 	b := db.NewBatch()
 	b.bulk = true
 	return b
+}
+
+// SetLimit holds the batch to another size than [DB.BatchBytes], so that many writers can
+// share that memory. It spills at twice the limit. An empty batch frees what it no longer needs.
+func (b *Batch) SetLimit(bytes int) {
+	b.limit = bytes
+	if len(b.buffer.entries) == 0 {
+		b.emptyBuffer()
+	}
 }
 
 // Size returns the bytes written to the batch so far.
@@ -135,8 +147,8 @@ func (b *Batch) touch(t *Table) {
 func (b *Batch) grew(size int64) error {
 	// Spilling one huge row would free nothing for long, and copy it several times more.
 	b.size, b.largest = b.size+size, max(b.largest, size)
-	if int64(b.buffer.size())-b.largest < 2*int64(b.db.BatchBytes()) {
-		b.buffer.growAhead(b.db.BatchBytes())
+	if int64(b.buffer.size())-b.largest < 2*int64(b.limit) {
+		b.buffer.growAhead(b.limit)
 		return nil
 	}
 	return b.spillBuffer()
@@ -170,7 +182,7 @@ func (b *Batch) writesWithin(prefix []byte) writeSource {
 }
 
 func (b *Batch) emptyBuffer() {
-	b.buffer.reset(3 * b.db.BatchBytes())
+	b.buffer.reset(3 * b.limit)
 	b.largest = 0
 }
 

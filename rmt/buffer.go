@@ -95,7 +95,7 @@ func (b *buffer) write(e *entry) write {
 
 func (b *buffer) reset(keepBytes int) {
 	if cap(b.arena) > keepBytes {
-		b.arena = nil
+		b.arena, b.entries = nil, nil
 	}
 	b.arena, b.entries, b.index, b.indexed = b.arena[:0], b.entries[:0], nil, 0
 }

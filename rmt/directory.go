@@ -116,7 +116,7 @@ func claimDirectory(files vfs.FS, dir string) (*pebble.Lock, error) {
 	if _, cannotOpen := errors.AsType[*fs.PathError](err); cannotOpen {
 		return nil, err
 	} else if err != nil {
-		return nil, fmt.Errorf("%w: %s; stop that process or choose another directory", ErrLocked, dir)
+		return nil, fmt.Errorf("%w: %s (%w); stop that process or choose another directory", ErrLocked, dir, err)
 	}
 	if !exists {
 		err = writeFormat(files, dir)

@@ -1,6 +1,6 @@
 package source
 
-// Problem is an error that waiting will not mend. It stops a table or the whole
+// Problem is an error that waiting will not fix. It stops a table or the whole
 // source, while the others and all reads go on. It never holds a secret.
 type Problem struct {
 	Cause string `json:"cause"`
@@ -39,4 +39,25 @@ type Finding struct {
 	Level Level  `json:"-"`
 	Cause string `json:"cause"`
 	Fix   string `json:"fix,omitempty"`
+}
+
+// WarningKeeper is a [Receiver] that shows a warning only as long as its cause lasts.
+type WarningKeeper interface {
+	// SetWarnings replaces the warnings about a subject, including those of earlier
+	// sessions. The subject is any text but the empty one, and is not shown.
+	SetWarnings(subject string, findings []Finding) error
+}
+
+// SetWarnings tells out all that is now wrong with a subject. A receiver that is no
+// [WarningKeeper] gets a call of Warn for each finding.
+func SetWarnings(out Receiver, subject string, findings ...Finding) error {
+	if keeper, ok := out.(WarningKeeper); ok {
+		return keeper.SetWarnings(subject, findings)
+	}
+	for _, f := range findings {
+		if err := out.Warn(f); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -76,6 +76,14 @@ type Session interface {
 	Close() error
 }
 
+// Resyncer is a [Session] that can start one table over while the others stream on.
+// Any other is closed, and opened again with [Known.Resync] set.
+type Resyncer interface {
+	// Resync does in this session what [Known.Resync] does at the start of one, for a
+	// stopped table too. It must not block. A later Mark is answered only once the source has acted on it.
+	Resync(name Name)
+}
+
 // Lag is how far a mirror trails its source. Figures that a source lacks are zero.
 type Lag struct {
 	// Bytes is the log that has been written and not acknowledged.
@@ -116,9 +124,10 @@ type Receiver interface {
 	// [Problem] that names it from Stream.
 	Halt(name Name, cause, fix string) error
 	// Suspect says that a table may have changed without a trace in the stream, so
-	// that its mirror is compared with the source and mended.
+	// that its mirror is compared with the source and repaired.
 	Suspect(name Name) error
-	// Warn reports something that does not stop mirroring. It is logged and shown once.
+	// Warn reports something that has happened and does not stop mirroring. It is logged
+	// and shown once. For a condition that can end, use [SetWarnings].
 	Warn(f Finding) error
 	// DeadLetter stores a message that could not be read.
 	DeadLetter(d DeadLetter) error

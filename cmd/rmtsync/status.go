@@ -10,11 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rmtsync/rmtsync/bootstrap"
 	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/client"
 	"github.com/rmtsync/rmtsync/internal/dotted"
-	"github.com/rmtsync/rmtsync/internal/pipeline"
 	"github.com/rmtsync/rmtsync/source"
 )
 
@@ -96,7 +94,7 @@ func printSource(out io.Writer, s api.Source) {
 		}
 		findings = append(findings, finding)
 	}
-	note(s.Name, s.Problem, s.State == pipeline.SourceStopped)
+	note(s.Name, s.Problem, s.State == api.SourceStopped)
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	if len(s.Tables) > 0 {
 		fmt.Fprintln(table, "  TABLE\tSTATE\tCOPIED\tINSERTS\tUPDATES\tDELETES\tNOTES")
@@ -105,7 +103,7 @@ func printSource(out io.Writer, s api.Source) {
 		name := dotted.Join(s.Name, t.Name)
 		fmt.Fprintf(table, "  %s\t%s\t%s\t%s\t%s\t%s\t%s\n", printable(name), t.State,
 			grouped(t.Rows.Copied), grouped(t.Rows.Inserted), grouped(t.Rows.Updated), grouped(t.Rows.Deleted), cmp.Or(tableNotes(t), "-"))
-		note(name, t.Problem, t.State == pipeline.TableStopped)
+		note(name, t.Problem, t.State == api.TableStopped)
 	}
 	_ = table.Flush() // as with the lines around it, a closed pipe ends the process
 	for _, warning := range s.Warnings {
@@ -115,7 +113,7 @@ func printSource(out io.Writer, s api.Source) {
 	printFindings(out, findings)
 }
 
-func tableNotes(t pipeline.TableStatus) string {
+func tableNotes(t api.TableStatus) string {
 	var notes []string
 	if t.Copy != nil {
 		notes = append(notes, describeCopy(t.Copy))
@@ -135,7 +133,7 @@ func tableNotes(t pipeline.TableStatus) string {
 	return strings.Join(notes, "; ")
 }
 
-func describeCopy(p *bootstrap.Progress) string {
+func describeCopy(p *api.CopyProgress) string {
 	if p == nil {
 		return ""
 	}

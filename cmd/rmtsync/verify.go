@@ -11,7 +11,6 @@ import (
 	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/client"
 	"github.com/rmtsync/rmtsync/internal/dotted"
-	"github.com/rmtsync/rmtsync/internal/pipeline"
 )
 
 func newVerifyCommand() *cobra.Command {
@@ -79,7 +78,7 @@ func runVerify(cmd *cobra.Command, c *client.Client, request api.Verify, asJSON 
 	return err
 }
 
-func printVerified(out io.Writer, source string, v *pipeline.Verified) {
+func printVerified(out io.Writer, source string, v *api.Verified) {
 	fmt.Fprintf(out, "%s: %s, %s\n", printable(dotted.Join(source, v.Table)), counted(v.Rows, "row"), verdict(v))
 	for _, d := range v.Keys {
 		line := fmt.Sprintf("  %-9s  %s", d.Kind, d.Key)
@@ -93,7 +92,7 @@ func printVerified(out io.Writer, source string, v *pipeline.Verified) {
 	}
 }
 
-func verdict(v *pipeline.Verified) string {
+func verdict(v *api.Verified) string {
 	text := "equal"
 	if v.Differences() > 0 {
 		text = fmt.Sprintf("%s missing, %s extra, %s differing", grouped(v.Missing), grouped(v.Extra), grouped(v.Differing))

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/client"
 	"github.com/rmtsync/rmtsync/internal/dotted"
-	"github.com/rmtsync/rmtsync/internal/pipeline"
 )
 
 const (
@@ -80,9 +80,9 @@ func outstanding(ctx context.Context, c *client.Client, only string) string {
 		if only != "" && source.Name != only {
 			continue
 		}
-		var copying []pipeline.TableStatus
+		var copying []api.TableStatus
 		for _, t := range source.Tables {
-			if t.State == pipeline.TableCopying || t.State == pipeline.TableResyncing {
+			if t.State == api.TableCopying || t.State == api.TableResyncing {
 				copying = append(copying, t)
 			}
 		}
@@ -99,7 +99,7 @@ func outstanding(ctx context.Context, c *client.Client, only string) string {
 }
 
 // describeCopies shows a copy that is under way, and counts the others.
-func describeCopies(source string, tables []pipeline.TableStatus) string {
+func describeCopies(source string, tables []api.TableStatus) string {
 	shown := tables[0]
 	for _, t := range tables {
 		if t.Copy != nil && t.Copy.Fraction() < 1 {

@@ -19,7 +19,6 @@ import (
 
 	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/dotted"
-	"github.com/rmtsync/rmtsync/internal/pipeline"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/rmt/row"
@@ -48,7 +47,7 @@ func TestASourceFromCheckToTeardown(t *testing.T) {
 	equal(t, series[`rmtsync_commit_duration_seconds_count{source="`+db.Name+`"}`] > 0, true)
 	var status api.Status
 	noError(t, json.Unmarshal([]byte(d.MustRun("status", "--json")), &status))
-	equal(t, status.Sources[0].Tables[0].Rows, pipeline.RowCounts{Copied: 3, Inserted: 1, Updated: 2, Deleted: 1})
+	equal(t, status.Sources[0].Tables[0].Rows, api.RowCounts{Copied: 3, Inserted: 1, Updated: 2, Deleted: 1})
 
 	ended(t, d.Run("run", "--data-dir", d.DataDir(), "--listen", "127.0.0.1:0"), 1, "in use by another process")
 	ended(t, d.Run("pause", "nobody"), 1, "the daemon has "+db.Name)
@@ -193,7 +192,7 @@ func TestWaitOutlastsTheStartAndSaysWhatItWaitsFor(t *testing.T) {
 	noError(t, early.Wait())
 
 	noError(t, d.Reload("sources: [{name: away, postgres: {url: 'postgres://sync@"+closedPort(t)+"/shop'}}]"))
-	rig.Eventually(t, "a failed connection", func() bool { return d.Source("away").State == pipeline.SourceRetrying })
+	rig.Eventually(t, "a failed connection", func() bool { return d.Source("away").State == api.SourceRetrying })
 	ended(t, d.Run("wait", "--timeout", "1s"), 1, "timed out after 1s: away is retrying")
 	contains(t, onTerminal(t, d, "wait --timeout 2m", "is retrying"), "waiting: away is retrying")
 	d.Terminate()

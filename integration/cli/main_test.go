@@ -14,11 +14,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rmtsync/rmtsync/bootstrap"
 	"github.com/rmtsync/rmtsync/config"
 	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/metrics"
-	"github.com/rmtsync/rmtsync/internal/pipeline"
 	"github.com/rmtsync/rmtsync/internal/server"
 	"github.com/rmtsync/rmtsync/internal/testbed/host"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
@@ -109,22 +107,22 @@ func statusCode(t *testing.T, url string) int {
 // everyState has at once the states that a real daemon passes through too quickly to look at.
 func everyState() api.Status {
 	return api.Status{Version: "1.2.3", StartedAt: time.Now(), Sources: []api.Source{
-		{Kind: "postgres", Sink: "embedded", Status: pipeline.Status{
-			Name: "shop", State: pipeline.SourceStreaming, LagSeconds: 0.42, LagBytes: 2048, RetainedBytes: 17 << 20, Errors: 1,
+		{Kind: "postgres", Sink: "embedded", SourceStatus: api.SourceStatus{
+			Name: "shop", State: api.SourceStreaming, LagSeconds: 0.42, LagBytes: 2048, RetainedBytes: 17 << 20, Errors: 1,
 			Warnings: []source.Finding{{Cause: "public.log has no key", Fix: "add a primary key"}},
-			Tables: []pipeline.TableStatus{
-				{Name: "events", State: pipeline.TableCopying, Rows: pipeline.RowCounts{Copied: 1_250_000},
-					Copy: &bootstrap.Progress{ChunksDone: 10, Chunks: 40, RowsDone: 1_250_000, Rows: 5_000_000, SecondsLeft: 95}},
-				{Name: "orders", State: pipeline.TableDropped, Detail: "it was replaced"},
-				{Name: "orders", State: pipeline.TableReady, Rows: pipeline.RowCounts{Copied: 2000, Inserted: 20, Updated: 70, Deleted: 10},
-					Verified: &pipeline.Verified{At: time.Date(2026, 1, 2, 3, 4, 0, 0, time.UTC), Rows: 2010, Extra: 1}},
-				{Name: "a.\x1b[2J\xff", State: pipeline.TableStopped, Problem: &source.Problem{Cause: "its key changed", Fix: "run resync"}},
+			Tables: []api.TableStatus{
+				{Name: "events", State: api.TableCopying, Rows: api.RowCounts{Copied: 1_250_000},
+					Copy: &api.CopyProgress{ChunksDone: 10, Chunks: 40, RowsDone: 1_250_000, Rows: 5_000_000, SecondsLeft: 95}},
+				{Name: "orders", State: api.TableDropped, Detail: "it was replaced"},
+				{Name: "orders", State: api.TableReady, Rows: api.RowCounts{Copied: 2000, Inserted: 20, Updated: 70, Deleted: 10},
+					Verified: &api.Verified{At: time.Date(2026, 1, 2, 3, 4, 0, 0, time.UTC), Rows: 2010, Extra: 1}},
+				{Name: "a.\x1b[2J\xff", State: api.TableStopped, Problem: &source.Problem{Cause: "its key changed", Fix: "run resync"}},
 			},
 		}},
-		{Kind: "kafka", Sink: "clickhouse", Status: pipeline.Status{
-			Name: "clicks", State: pipeline.SourceRetrying, LagSeconds: 75, Problem: &source.Problem{Cause: "no broker answers"},
+		{Kind: "kafka", Sink: "clickhouse", SourceStatus: api.SourceStatus{
+			Name: "clicks", State: api.SourceRetrying, LagSeconds: 75, Problem: &source.Problem{Cause: "no broker answers"},
 			Partitions: []source.PartitionLag{{Topic: "views", Records: 1200}},
-			Tables:     []pipeline.TableStatus{{Name: "views", State: pipeline.TableReady, Rows: pipeline.RowCounts{DeadLetters: 2}}},
+			Tables:     []api.TableStatus{{Name: "views", State: api.TableReady, Rows: api.RowCounts{DeadLetters: 2}}},
 		}},
 	}}
 }

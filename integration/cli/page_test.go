@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/dotted"
-	"github.com/rmtsync/rmtsync/internal/pipeline"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 )
 
@@ -36,7 +36,7 @@ func TestInABrowser(t *testing.T) {
 	b.await("document.querySelectorAll('polyline').length == 4")
 	later := everyState()
 	later.WaitingForDisk, later.Sources = true, later.Sources[1:]
-	later.Sources[0].State, later.Sources[0].Problem = pipeline.SourcePaused, nil
+	later.Sources[0].State, later.Sources[0].Problem = api.SourcePaused, nil
 	states.status.Store(&later)
 	b.awaitText("Waiting for the disk")
 	equal(t, b.eval("[...document.querySelectorAll('.state')].map(e => e.innerText)"), "[paused ready]")
@@ -57,7 +57,7 @@ func TestInABrowser(t *testing.T) {
 	b.eval(fmt.Sprintf(`Promise.all([["/", %q], ["/v1/pause", '{"source": %q}']].map(([path, body]) =>
 		fetch(%q + path, {method: "POST", mode: "no-cors", body})))`, createTable, db.Name, d.URL()))
 	equal(t, d.Query("SELECT count() FROM system.tables WHERE name = 't'"), "0\n")
-	equal(t, d.Source(db.Name).State, pipeline.SourceStreaming)
+	equal(t, d.Source(db.Name).State, api.SourceStreaming)
 	b.visit(strings.Replace(d.URL(), "127.0.0.1", "other.test", 1) + "/?query=SELECT+1")
 	b.awaitText("allowed_hosts")
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 )
 
@@ -24,7 +24,7 @@ sources:
 	for _, s := range d.Status().Sources {
 		rig.Eventually(t, s.Name+" to fail", func() bool {
 			state := d.Source(s.Name).State
-			return state == pipeline.SourceRetrying || state == pipeline.SourceStopped
+			return state == api.SourceRetrying || state == api.SourceStopped
 		})
 	}
 	shown := fmt.Sprint(d.Run("status"), d.Run("status", "--json"), d.Run("wait", "--timeout", "200ms"), d.Metrics(),

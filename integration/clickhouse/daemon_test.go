@@ -12,7 +12,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/chserver"
 	"github.com/rmtsync/rmtsync/internal/testbed/kafkaserver"
 	"github.com/rmtsync/rmtsync/internal/testbed/mysqlserver"
@@ -252,7 +252,7 @@ func TestTLSAndCredentials(t *testing.T) {
 
 	d := rig.Start(t, config(wrongURL, trusted, "t"))
 	wantExit(t, d.Run("wait"), 1, "AUTHENTICATION_FAILED")
-	if state := d.Source("secure").State; state != pipeline.SourceStopped {
+	if state := d.Source("secure").State; state != api.SourceStopped {
 		t.Errorf("the source is %s", state)
 	}
 	must(t, d.Reload(config(secure.URL(), trusted, "t")))

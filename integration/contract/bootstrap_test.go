@@ -6,7 +6,7 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/source"
@@ -78,7 +78,7 @@ func TestASecondCopyReplacesStaleRowsAndGhostsAtOnce(t *testing.T) {
 		h.awaitChanges(2)
 		h.start() // a restart in the middle keeps both generations
 		h.awaitAt(&h.beforeChunk)
-		if got := h.query("SELECT * FROM db.items"); got != before || h.table("items").State != pipeline.TableResyncing {
+		if got := h.query("SELECT * FROM db.items"); got != before || h.table("items").State != api.TableResyncing {
 			d.Fatalf("during the second copy the table is %s and holds\n%s\nwant\n%s", h.table("items").State, got, before)
 		}
 		h.beforeChunk.open()

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 )
 
@@ -73,7 +73,7 @@ func TestTableOptionsAndTheirChanges(t *testing.T) {
 		daemon.Wait()
 		wantAnswer(d, daemon, "SELECT * EXCEPT (_version) FROM db.items WHERE id = 6", "6\t40000\t0\n")
 		wantAnswer(d, daemon, "SELECT count() FROM db.other", "2\n")
-		if state := daemon.Table("db", "other").State; state != pipeline.TableDropped {
+		if state := daemon.Table("db", "other").State; state != api.TableDropped {
 			d.Errorf("a table that is no longer selected is %s", state)
 		}
 	})

@@ -16,6 +16,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"go.uber.org/goleak"
 
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/pipeline"
 	"github.com/rmtsync/rmtsync/internal/query"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
@@ -134,7 +135,7 @@ func (h *harness) awaitAt(g *gate) {
 	rig.Eventually(h, "something reaches the gate", func() bool { return g.waiting.Load() > 0 })
 }
 
-func (h *harness) table(name string) (found pipeline.TableStatus) {
+func (h *harness) table(name string) (found api.TableStatus) {
 	for _, t := range h.pipeline.Status().Tables {
 		if t.Name == name {
 			found = t

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 )
 
@@ -64,7 +64,7 @@ func TestKillsDuringTheCopyAndTheStreamUnderLoad(t *testing.T) {
 				snapshots.Add(1)
 			}
 		})
-		largest := func() pipeline.TableStatus { return daemon.Table("db", load.tables[0]) }
+		largest := func() api.TableStatus { return daemon.Table("db", load.tables[0]) }
 
 		// The ration keeps the copy from ending between two looks at it.
 		var rowsKept int64

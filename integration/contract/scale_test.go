@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 )
 
@@ -56,6 +56,6 @@ func TestScaleVerifyFindsOneCellInAMillionRows(t *testing.T) {
 		h.start()
 		d.must(h.pipeline.Wait(h.patient()))
 		h.plant("items", item(654_321, 654_320, "item 654321", 0))
-		h.wantVerify(pipeline.VerifyRequest{}, "differing id=654321 n")
+		h.wantVerify(api.VerifyRequest{}, "differing id=654321 n")
 	})
 }

@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/chserver"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 	"github.com/rmtsync/rmtsync/internal/testbed/tcpproxy"
@@ -180,7 +180,7 @@ func (x *torture) checkWholeTransactions() {
 	}
 	standing := func() string {
 		debits, credits := x.daemon.Table("db", "debits"), x.daemon.Table("db", "credits")
-		if debits.State != pipeline.TableReady || credits.State != pipeline.TableReady {
+		if debits.State != api.TableReady || credits.State != api.TableReady {
 			return ""
 		}
 		return fmt.Sprint(debits.Rows.Copied, credits.Rows.Copied)

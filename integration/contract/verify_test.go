@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/rmtsync/rmtsync/internal/api"
-	"github.com/rmtsync/rmtsync/internal/pipeline"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 	"github.com/rmtsync/rmtsync/rmt/row"
 	"github.com/rmtsync/rmtsync/source"
@@ -39,7 +38,7 @@ func (h *harness) erase(table string, r row.Row) {
 }
 
 // verify returns a line for each difference in the only table.
-func (h *harness) verify(request pipeline.VerifyRequest) string {
+func (h *harness) verify(request api.VerifyRequest) string {
 	h.Helper()
 	results, err := h.pipeline.Verify(h.patient(), request, nil)
 	h.must(err)
@@ -54,7 +53,7 @@ func (h *harness) verify(request pipeline.VerifyRequest) string {
 	return strings.Join(lines, "; ")
 }
 
-func (h *harness) wantVerify(request pipeline.VerifyRequest, want string) {
+func (h *harness) wantVerify(request api.VerifyRequest, want string) {
 	h.Helper()
 	if got := h.verify(request); got != want {
 		h.Fatalf("verify found %q, want %q", got, want)
@@ -75,14 +74,14 @@ func TestVerifyFindsAndRepairsEachKindOfDamageUnderWrites(t *testing.T) {
 				d.Error(err)
 			}
 		})
-		h.wantVerify(pipeline.VerifyRequest{}, "")
+		h.wantVerify(api.VerifyRequest{}, "")
 
 		h.erase("items", item(1, 0, "", 0))
 		h.plant("items", item(2, 2, "item 2.", 0), item(-7, 0, "ghost", 0))
 		const damage = "differing id=2 body; extra id=-7; missing id=1"
-		h.wantVerify(pipeline.VerifyRequest{}, damage)
-		h.wantVerify(pipeline.VerifyRequest{Table: "items", Repair: true}, damage)
-		h.wantVerify(pipeline.VerifyRequest{}, "")
+		h.wantVerify(api.VerifyRequest{}, damage)
+		h.wantVerify(api.VerifyRequest{Table: "items", Repair: true}, damage)
+		h.wantVerify(api.VerifyRequest{}, "")
 		stopWrites()
 		h.wantEqual("items")
 	})
@@ -97,10 +96,10 @@ func TestRepairYieldsToAWriteThatRacesIt(t *testing.T) {
 		h.plant("items", item(1, -1, "wrong", 0), item(2, -1, "wrong", 0))
 		h.afterFetch.shut()
 		repaired := make(chan error, 1)
-		go func(request pipeline.VerifyRequest) {
+		go func(request api.VerifyRequest) {
 			_, err := h.pipeline.Verify(d.Context(), request, nil)
 			repaired <- err
-		}(pipeline.VerifyRequest{Repair: true})
+		}(api.VerifyRequest{Repair: true})
 		h.awaitAt(&h.afterFetch)
 		d.exec("UPDATE items SET n = 100 WHERE id = 1", "DELETE FROM items WHERE id = 2")
 		h.afterFetch.open()
@@ -117,7 +116,7 @@ func TestRepairRemovesARowInTheWrongPlace(t *testing.T) {
 		h.wantEqual("items")
 		h.plant("items", item(1, 500, "item 1", 0), item(2, 600, "item 2", 0))
 		h.erase("items", item(2, 2, "", 0))
-		h.wantVerify(pipeline.VerifyRequest{Repair: true}, "differing id=2 n; extra id=1")
+		h.wantVerify(api.VerifyRequest{Repair: true}, "differing id=2 n; extra id=1")
 		h.wantEqual("items")
 	})
 }
@@ -129,9 +128,9 @@ func TestARowThatMovesWithinItsPartitionIsNoAlarm(t *testing.T) {
 		h.start(source.Rule{Name: source.Name{Table: "items"}, PartitionBy: "n % 2"})
 		h.wantEqual("items")
 		h.afterChunk.shut()
-		verified := make(chan []pipeline.Verified, 1)
+		verified := make(chan []api.Verified, 1)
 		go func() {
-			results, err := h.pipeline.Verify(d.Context(), pipeline.VerifyRequest{}, nil)
+			results, err := h.pipeline.Verify(d.Context(), api.VerifyRequest{}, nil)
 			if verified <- results; err != nil {
 				d.Error(err)
 			}
@@ -158,7 +157,7 @@ func TestRepairRemovesTheGhostOfAKeyThatIsNeverStill(t *testing.T) {
 				d.Error(err)
 			}
 		}
-		h.wantVerify(pipeline.VerifyRequest{Repair: true}, "extra id=1")
+		h.wantVerify(api.VerifyRequest{Repair: true}, "extra id=1")
 		h.wantEqual("items")
 	})
 }
@@ -174,7 +173,7 @@ func TestVerifyKeepsToItsRate(t *testing.T) {
 		ctx, cancel := context.WithCancel(d.Context())
 		defer cancel()
 		var seen []int64
-		err := daemon.Client().Verify(ctx, api.Verify{VerifyRequest: pipeline.VerifyRequest{RowsPerSecond: 1}}, func(e api.VerifyEvent) {
+		err := daemon.Client().Verify(ctx, api.Verify{VerifyRequest: api.VerifyRequest{RowsPerSecond: 1}}, func(e api.VerifyEvent) {
 			if e.Progress != nil {
 				seen = append(seen, e.Progress.RowsDone)
 				daemon.MustRun("verify") // a whole comparison, with no limit, passes it by

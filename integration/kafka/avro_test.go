@@ -13,7 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/sr"
 	"github.com/twmb/franz-go/pkg/sr/srfake"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 )
 
@@ -82,7 +82,7 @@ func TestAvro(t *testing.T) {
 		record("users", 0, "bo", ""), record("users", 0, "", "\x00\x00\x00\x03\xe7?"),
 	))
 	d := rig.Start(t, yaml("wrong"))
-	rig.Eventually(t, "the source to stop", func() bool { return d.Source("k").State == pipeline.SourceStopped })
+	rig.Eventually(t, "the source to stop", func() bool { return d.Source("k").State == api.SourceStopped })
 	expectText(t, d.Source("k").Problem.Error(), "the schema registry refused us")
 	must(t, d.Reload(yaml("hunter2")))
 	d.Wait()
@@ -90,7 +90,7 @@ func TestAvro(t *testing.T) {
 
 	isDown.Store(true)
 	must(t, broker.Produce(order(grown, "u", 1, fields{"id": 1, "total": big.NewRat(-1, 100), "at": -1, "note": unavailable, "rank": nil})))
-	rig.Eventually(t, "a retry", func() bool { return d.Source("k").State == pipeline.SourceRetrying })
+	rig.Eventually(t, "a retry", func() bool { return d.Source("k").State == api.SourceRetrying })
 	isDown.Store(false)
 	d.Wait()
 	expect(t, d, "SELECT id, total, at, note, rank, toTypeName(rank) FROM k.orders ORDER BY id",

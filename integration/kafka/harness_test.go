@@ -8,7 +8,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/kafkaserver"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 )
@@ -87,10 +87,10 @@ func expectSoon(t testing.TB, d *rig.Daemon, query, want string) {
 
 func expectStop(t testing.TB, d *rig.Daemon, table string, parts ...string) {
 	t.Helper()
-	var status pipeline.TableStatus
+	var status api.TableStatus
 	rig.Eventually(t, table+" to stop", func() bool {
 		status = d.Table("k", table)
-		return status.State == pipeline.TableStopped
+		return status.State == api.TableStopped
 	})
 	expectText(t, status.Problem.Error(), parts...)
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/kafkaserver"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 	"github.com/rmtsync/rmtsync/source"
@@ -202,7 +202,7 @@ func TestTopicsComeAndGrow(t *testing.T) {
 
 	must(t, d.Reload(sourceYAML(broker.Client, "start: latest", tables[1:]...)))
 	d.Wait()
-	if state := d.Table("k", "app_one").State; state != pipeline.TableDropped {
+	if state := d.Table("k", "app_one").State; state != api.TableDropped {
 		t.Fatalf("a table that left the configuration is %s", state)
 	}
 	d.Terminate()

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/mysqlserver"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 )
@@ -114,13 +114,13 @@ func (m *mirror) noneCopied() {
 
 func (m *mirror) awaitTableStop(table string, words ...string) {
 	m.t.Helper()
-	rig.Eventually(m.t, table+" stops", func() bool { return m.Table("db", table).State == pipeline.TableStopped })
+	rig.Eventually(m.t, table+" stops", func() bool { return m.Table("db", table).State == api.TableStopped })
 	mentions(m.t, m.Table("db", table).Problem.Error(), words...)
 }
 
 func (m *mirror) awaitSourceStop(words ...string) {
 	m.t.Helper()
-	rig.Eventually(m.t, "the source stops", func() bool { return m.Source("db").State == pipeline.SourceStopped })
+	rig.Eventually(m.t, "the source stops", func() bool { return m.Source("db").State == api.SourceStopped })
 	mentions(m.t, m.Source("db").Problem.Error(), words...)
 }
 

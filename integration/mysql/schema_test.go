@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 )
 
@@ -123,9 +123,9 @@ func TestTablesComeAndGo(t *testing.T) {
 	other := shared.NewDatabase(t, createT, seedT)
 	m := newMirror(t, shared, createT, seedT, "CREATE TABLE keyless (a int)", "CREATE TABLE named (id int PRIMARY KEY, card text)", "INSERT INTO named VALUES (1, 'secret')")
 	m.start("", "tables: [{name: '*'}, {name: named, exclude_columns: [CARD]}, {name: 'fresh*', bootstrap: none}, {name: "+other+".*}]")
-	states := func(want map[string]pipeline.TableState) {
+	states := func(want map[string]api.TableState) {
 		t.Helper()
-		got := map[string]pipeline.TableState{}
+		got := map[string]api.TableState{}
 		for _, table := range m.Source("db").Tables {
 			got[table.Name] = table.State
 		}
@@ -133,8 +133,8 @@ func TestTablesComeAndGo(t *testing.T) {
 			t.Errorf("tables are %v, want %v", got, want)
 		}
 	}
-	const ready, dropped = pipeline.TableReady, pipeline.TableDropped
-	states(map[string]pipeline.TableState{"t": ready, "named": ready, other + "_t": ready})
+	const ready, dropped = api.TableReady, api.TableDropped
+	states(map[string]api.TableState{"t": ready, "named": ready, other + "_t": ready})
 	mentions(t, fmt.Sprint(m.Source("db").Warnings), "keyless is left out", "ADD PRIMARY KEY")
 
 	m.exec("INSERT INTO keyless VALUES (1)", "ALTER TABLE keyless ADD PRIMARY KEY (a)", "CREATE TABLE later LIKE t", "INSERT INTO later SELECT * FROM t",
@@ -147,7 +147,7 @@ func TestTablesComeAndGo(t *testing.T) {
 	for range 2 {
 		m.Restart()
 		m.equal("renamed")
-		states(map[string]pipeline.TableState{"t": dropped, "named": dropped, other + "_t": dropped, "keyless": ready, "later": ready, "fresh": ready, "renamed": ready})
+		states(map[string]api.TableState{"t": dropped, "named": dropped, other + "_t": dropped, "keyless": ready, "later": ready, "fresh": ready, "renamed": ready})
 	}
 	must(t, shared.Compare(m.database, "renamed", m.dump("t")))
 

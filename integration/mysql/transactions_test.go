@@ -5,7 +5,7 @@ package mysql
 import (
 	"testing"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 )
 
 const (
@@ -84,7 +84,7 @@ func TestXA(t *testing.T) { // not parallel: a commit whose rows were never seen
 	lasting("COMMIT")
 	big("COMMIT")
 	m.Wait()
-	if rows := m.Table("db", "t").Rows; rows != (pipeline.RowCounts{Inserted: 11, Deleted: 1}) {
+	if rows := m.Table("db", "t").Rows; rows != (api.RowCounts{Inserted: 11, Deleted: 1}) {
 		t.Errorf("since the restart the stream has delivered %+v", rows)
 	}
 	m.exec("DELETE FROM t WHERE id > 100")
@@ -100,7 +100,7 @@ func TestCompressedEventsAndOtherLogSettings(t *testing.T) {
 		"TRUNCATE TABLE t /* long enough to be compressed */", "INSERT INTO t SELECT n, REPEAT('ab', n) FROM "+numbers(3), "UPDATE t SET v = UPPER(v) WHERE id % 2",
 		"SET GLOBAL binlog_checksum = CRC32", "DELETE FROM t WHERE id % 3 = 0", "ALTER TABLE t ADD COLUMN added_by_a_compressed_statement int DEFAULT 4")
 	m.equal("t")
-	if rows := m.Table("db", "t").Rows; rows != (pipeline.RowCounts{Copied: 3, Inserted: 1000, Updated: 500, Deleted: 333, Truncated: 1}) {
+	if rows := m.Table("db", "t").Rows; rows != (api.RowCounts{Copied: 3, Inserted: 1000, Updated: 500, Deleted: 333, Truncated: 1}) {
 		t.Errorf("the stream has delivered %+v", rows)
 	}
 }

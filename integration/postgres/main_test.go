@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/pgserver"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 )
@@ -74,20 +74,20 @@ func (m *mirror) copied(table string) int64 { return m.Table("src", table).Rows.
 
 func (m *mirror) awaitStoppedSource(want string) {
 	m.t.Helper()
-	var status pipeline.Status
+	var status api.SourceStatus
 	rig.Eventually(m.t, "the source to stop", func() bool {
 		status = m.Source("src")
-		return status.State == pipeline.SourceStopped
+		return status.State == api.SourceStopped
 	})
 	contains(m.t, status.Problem.Error(), want)
 }
 
 func (m *mirror) awaitStoppedTable(table string, want ...string) {
 	m.t.Helper()
-	var status pipeline.TableStatus
+	var status api.TableStatus
 	rig.Eventually(m.t, table+" to stop", func() bool {
 		status = m.Table("src", table)
-		return status.State == pipeline.TableStopped
+		return status.State == api.TableStopped
 	})
 	contains(m.t, status.Problem.Error(), want...)
 }

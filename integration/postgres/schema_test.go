@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rmtsync/rmtsync/internal/pipeline"
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/testbed/pgserver"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
 )
@@ -192,7 +192,7 @@ func TestTablesComeAndGo(t *testing.T) {
 			m.Restart()
 			m.equal("renewed", "later")
 			for name, rows := range map[string]string{"dropped": "1\n", "renamed": "1\n", "deselected": "9\n"} {
-				if state, got := m.Table("src", name).State, m.Query("SELECT count() FROM src."+name); state != pipeline.TableDropped || got != rows {
+				if state, got := m.Table("src", name).State, m.Query("SELECT count() FROM src."+name); state != api.TableDropped || got != rows {
 					t.Errorf("%s is %s with %q rows, want %q", name, state, got, rows)
 				}
 			}

@@ -1,11 +1,7 @@
 // Package api is the paths and JSON bodies of /v1, for the server and its client.
 package api
 
-import (
-	"time"
-
-	"github.com/rmtsync/rmtsync/internal/pipeline"
-)
+import "time"
 
 // The paths of the commands.
 const (
@@ -39,7 +35,7 @@ type Status struct {
 
 // Source is the state of one source.
 type Source struct {
-	pipeline.Status
+	SourceStatus
 	// Kind is postgres, mysql or kafka.
 	Kind string `json:"kind"`
 	// Sink is embedded or clickhouse.
@@ -68,17 +64,17 @@ type Backup struct {
 // Verify asks for a comparison. An empty Source means every database source.
 type Verify struct {
 	Source string `json:"source,omitempty"`
-	pipeline.VerifyRequest
+	VerifyRequest
 }
 
 // VerifyEvent is one line of the answer to [Verify]. The last line has Done set,
 // so that an answer which was cut short is never taken for a success.
 type VerifyEvent struct {
-	Source   string                   `json:"source,omitempty"`
-	Progress *pipeline.VerifyProgress `json:"progress,omitempty"`
-	Result   *pipeline.Verified       `json:"result,omitempty"`
-	Error    string                   `json:"error,omitempty"`
-	Done     bool                     `json:"done,omitempty"`
+	Source   string          `json:"source,omitempty"`
+	Progress *VerifyProgress `json:"progress,omitempty"`
+	Result   *Verified       `json:"result,omitempty"`
+	Error    string          `json:"error,omitempty"`
+	Done     bool            `json:"done,omitempty"`
 }
 
 // Request is the body of a command.

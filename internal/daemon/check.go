@@ -29,11 +29,10 @@ func CheckSource(ctx context.Context, s *config.Source, log *slog.Logger) ([]*si
 	if err != nil {
 		findings = append(findings, failure(err, "check the source's address and credentials, and that it can be reached from here"))
 	}
-	if remote, ok := r.config.Sink.(sink.Remote); ok {
-		more, err := remote.Check(ctx, layouts)
-		if findings = append(findings, more...); err != nil {
-			findings = append(findings, failure(err, "check the sink's address and credentials, and that it can be reached from here"))
-		}
+	more, err := pipeline.CheckSink(ctx, r.config, layouts)
+	findings = append(findings, more...)
+	if err != nil {
+		findings = append(findings, failure(err, "check the sink's address and credentials, and that it can be reached from here"))
 	}
 	return layouts, findings
 }

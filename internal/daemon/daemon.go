@@ -38,10 +38,10 @@ type Daemon struct {
 	engine  *query.Engine
 	metrics *metrics.Registry
 	server  *server.Server
+	// resources keeps all the pipelines together within memory.
+	resources *pipeline.Resources
 
 	life context.Context
-	// end stops the daemon for a failure. Its caller holds changing.
-	end  func(error)
 	done chan struct{}
 	err  error
 
@@ -73,9 +73,9 @@ func Start(ctx context.Context, c *config.Config, o Options) (*Daemon, error) {
 	}
 	d.log.Info("starting", "version", o.Version, "data_dir", d.dataDir, "sources", len(c.Sources))
 	life, cancel := context.WithCancel(ctx)
-	d.life, d.end = life, func(err error) { d.err = err; cancel() }
+	d.life = life
 	for _, r := range d.running {
-		r.start(life)
+		d.start(r)
 	}
 	go func() {
 		defer close(d.done)
@@ -84,7 +84,7 @@ func Start(ctx context.Context, c *config.Config, o Options) (*Daemon, error) {
 		d.changing.Lock()
 		defer d.changing.Unlock()
 		stopAll(d.running)
-		d.err = errors.Join(d.err, err, d.db.Close())
+		d.err = errors.Join(err, d.db.Close())
 		d.log.Info("stopped")
 	}()
 	return d, nil
@@ -97,11 +97,9 @@ func (d *Daemon) assemble(ctx context.Context) (err error) {
 		Threads: limits.MaxThreads, QueryBytes: int(limits.MaxSize), Depth: limits.MaxDepth,
 	}})
 	d.metrics = metrics.New(d.Status, d.db.Health)
+	d.resources = pipeline.NewResources(d.db)
 	for i := range d.config.Sources {
 		r, err := d.prepare(&d.config.Sources[i])
-		if err == nil {
-			err = r.open(d.db)
-		}
 		if err != nil {
 			return err
 		}
@@ -142,7 +140,7 @@ func (d *Daemon) Status() api.Status {
 	status.WaitingForDisk = d.db.WaitingForDisk()
 	status.Sources = make([]api.Source, len(all))
 	for i, r := range all {
-		status.Sources[i] = api.Source{Status: r.pipeline.Status(), Kind: r.kind, Sink: r.config.SinkKind}
+		status.Sources[i] = api.Source{SourceStatus: r.pipeline.Status(), Kind: r.kind, Sink: r.config.SinkKind}
 	}
 	return status
 }

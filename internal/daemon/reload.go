@@ -58,9 +58,8 @@ func (d *Daemon) apply(next *config.Config) error {
 		}
 		wanted = append(wanted, r)
 	}
-	if err := d.switchTo(wanted); err != nil {
-		return err
-	}
+	// Nothing has been changed so far, and nothing can fail from here on.
+	d.switchTo(wanted)
 	for _, name := range sourceNames(d.config) {
 		if next.Source(name) == nil {
 			d.metrics.Forget(name)
@@ -75,35 +74,15 @@ func (d *Daemon) apply(next *config.Config) error {
 }
 
 // switchTo stops the pipelines that are not wanted and starts those that are new.
-// If one of these cannot be opened, the old ones run again.
-func (d *Daemon) switchTo(wanted []*running) error {
-	leaving, coming := without(d.running, wanted), without(wanted, d.running)
-	stopAll(leaving)
-	var err error
-	for _, r := range coming {
-		if err = r.open(d.db); err != nil {
-			break
-		}
-	}
-	if err != nil {
-		wanted, coming = slices.Clone(d.running), nil
-		for _, r := range leaving {
-			again := &running{section: r.section, kind: r.kind, config: r.config}
-			if failed := again.open(d.db); failed != nil {
-				d.end(fmt.Errorf("source %s cannot be started again: %w", r.section.Name, failed))
-				return errors.Join(err, failed)
-			}
-			wanted[slices.Index(wanted, r)], coming = again, append(coming, again)
-		}
-	}
-	for _, r := range coming {
+func (d *Daemon) switchTo(wanted []*running) {
+	stopAll(without(d.running, wanted))
+	for _, r := range without(wanted, d.running) {
 		d.log.Info("starting a source", "source", r.section.Name)
-		r.start(d.life)
+		d.start(r)
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.running = wanted
-	return err
 }
 
 func without(all, others []*running) []*running {

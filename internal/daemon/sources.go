@@ -45,8 +45,11 @@ type running struct {
 	kind     string
 	config   pipeline.Config
 	pipeline *pipeline.Pipeline
-	cancel   context.CancelFunc
-	done     chan struct{}
+
+	// These are set when it starts.
+	observeCommit func(time.Duration)
+	cancel        context.CancelFunc
+	done          chan struct{}
 }
 
 // describe makes a source and its sink. It opens no connection and writes nothing.
@@ -75,22 +78,23 @@ func describe(s *config.Source, db *rmt.DB, log *slog.Logger) (_ *running, err e
 // ConfigError is a fault of the configuration that shows only when it is put to use.
 type ConfigError struct{ error }
 
+// prepare makes a source's pipeline, and changes nothing.
 func (d *Daemon) prepare(s *config.Source) (*running, error) {
 	r, err := describe(s, d.db, d.log)
-	if err == nil {
-		r.config.OnCommit = d.metrics.CommitObserver(s.Name)
+	if err != nil {
+		return nil, err
 	}
+	r.config.Resources = d.resources
+	r.config.OnCommit = func(took time.Duration) { r.observeCommit(took) }
+	r.pipeline, err = pipeline.New(d.db, r.config)
 	return r, err
 }
 
-// open reads the source's records. No other pipeline of that name may be running.
-func (r *running) open(db *rmt.DB) (err error) {
-	r.pipeline, err = pipeline.New(db, r.config)
-	return err
-}
-
-func (r *running) start(ctx context.Context) {
-	ctx, r.cancel = context.WithCancel(ctx)
+// start runs a prepared pipeline. No other of that name may be running.
+func (d *Daemon) start(r *running) {
+	r.observeCommit = d.metrics.CommitObserver(r.section.Name)
+	ctx, cancel := context.WithCancel(d.life)
+	r.cancel = cancel
 	r.done = make(chan struct{})
 	go func() {
 		defer close(r.done)

@@ -5,7 +5,6 @@ import (
 	"strconv"
 
 	"github.com/rmtsync/rmtsync/internal/api"
-	"github.com/rmtsync/rmtsync/internal/pipeline"
 	"github.com/rmtsync/rmtsync/rmt"
 )
 
@@ -18,8 +17,8 @@ func (s scrape) daemon(status api.Status) {
 
 func (s scrape) source(source api.Source) {
 	s.with("kind", source.Kind).with("sink", source.Sink).gauge("source_info", 1, "Always 1.")
-	for _, state := range []pipeline.SourceState{
-		pipeline.SourceStarting, pipeline.SourceStreaming, pipeline.SourceRetrying, pipeline.SourcePaused, pipeline.SourceStopped,
+	for _, state := range []api.SourceState{
+		api.SourceStarting, api.SourceStreaming, api.SourceRetrying, api.SourcePaused, api.SourceStopped,
 	} {
 		s.with("state", string(state)).flag("source_state", source.State == state, "1 for the state that the source is in.")
 	}
@@ -33,9 +32,9 @@ func (s scrape) source(source api.Source) {
 			gauge("source_lag_records", float64(p.Records), "Records of a Kafka partition that are not yet stored.")
 	}
 	// A dropped table and its successor can have one name, and a series can have only one.
-	shown := map[string]pipeline.TableStatus{}
+	shown := map[string]api.TableStatus{}
 	for _, t := range source.Tables {
-		if other, taken := shown[label(t.Name)]; !taken || other.State == pipeline.TableDropped || t.State == pipeline.TableStopped {
+		if other, taken := shown[label(t.Name)]; !taken || other.State == api.TableDropped || t.State == api.TableStopped {
 			shown[label(t.Name)] = t
 		}
 	}
@@ -44,9 +43,9 @@ func (s scrape) source(source api.Source) {
 	}
 }
 
-func (s scrape) table(t pipeline.TableStatus) {
-	for _, state := range []pipeline.TableState{
-		pipeline.TableCopying, pipeline.TableResyncing, pipeline.TableReady, pipeline.TableStopped, pipeline.TableDropped,
+func (s scrape) table(t api.TableStatus) {
+	for _, state := range []api.TableState{
+		api.TableCopying, api.TableResyncing, api.TableReady, api.TableStopped, api.TableDropped,
 	} {
 		s.with("state", string(state)).flag("table_state", t.State == state, "1 for the state that the table is in.")
 	}
@@ -61,7 +60,7 @@ func (s scrape) table(t pipeline.TableStatus) {
 	var progress, rowsDone, rows, secondsLeft float64
 	if c := t.Copy; c != nil {
 		progress, rowsDone, rows, secondsLeft = c.Fraction(), float64(c.RowsDone), float64(c.Rows), c.SecondsLeft
-	} else if t.State == pipeline.TableReady {
+	} else if t.State == api.TableReady {
 		progress = 1
 	}
 	s.gauge("copy_progress_ratio", progress, "Share of the copy's chunks that are done; 1 for a ready table.")

@@ -15,11 +15,16 @@ import (
 func Check(ctx context.Context, c Config) ([]*sink.Layout, []source.Finding, error) {
 	tables, findings, err := c.Source.Check(ctx)
 	var layouts []*sink.Layout
+	target := c.target()
 	taken := map[rmt.Name]source.Name{}
 	for _, t := range tables {
-		l, err := c.layout(t)
-		if problem, ok := errors.AsType[*source.Problem](err); ok {
+		l, layoutErr := target.Layout(t)
+		if problem, ok := errors.AsType[*source.Problem](layoutErr); ok {
 			findings = append(findings, source.Finding{Level: source.Failure, Cause: t.Name.String() + ": " + problem.Cause, Fix: problem.Fix})
+			continue
+		}
+		if layoutErr != nil {
+			err = errors.Join(err, fmt.Errorf("%s: %w", t.Name, layoutErr))
 			continue
 		}
 		if other, clash := taken[l.Name]; clash {
@@ -31,4 +36,9 @@ func Check(ctx context.Context, c Config) ([]*sink.Layout, []source.Finding, err
 		taken[l.Name], layouts = t.Name, append(layouts, l)
 	}
 	return layouts, findings, err
+}
+
+// CheckSink tests a remote sink and the tables that it has under these layouts' names, and changes nothing.
+func CheckSink(ctx context.Context, c Config, layouts []*sink.Layout) ([]source.Finding, error) {
+	return c.target().Check(ctx, layouts)
 }

@@ -4,6 +4,9 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/rmtsync/rmtsync/internal/pipeline/reconcile"
+	"github.com/rmtsync/rmtsync/internal/pipeline/stream"
+	"github.com/rmtsync/rmtsync/internal/pipeline/target"
 	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/sink"
 	"github.com/rmtsync/rmtsync/source"
@@ -22,30 +25,31 @@ type Config struct {
 
 	StopOnSchemaChange bool
 	StopOnGap          bool
-	// CopyWorkers is how many chunks are copied at once. The default is one more than the cores, up to 4.
+	// CopyWorkers is how many chunks are read at once. The default is one more than the cores, up to 4.
 	CopyWorkers int
 	// VerifyEvery, unless 0, is the time between two comparisons of all tables.
 	VerifyEvery time.Duration
 	// VerifyRowsPerSecond, unless 0, limits how fast those read the source.
 	VerifyRowsPerSecond int
 
-	Logger *slog.Logger
+	// Resources are shared by all the pipelines of one store. If nil, this one has its own.
+	Resources *Resources
+	Logger    *slog.Logger
 	// OnCommit hears how long each commit of changes took.
 	OnCommit func(time.Duration)
 }
 
-// rule returns a table's options. A Kafka table found by a topic pattern may have no rule.
-func (c *Config) rule(name source.Name) *source.Rule {
-	if r := c.Selection.Rule(name); r != nil {
-		return r
-	}
-	return &source.Rule{KeepDeleted: true}
+func (c *Config) target() *target.Sink {
+	return target.New(target.Config{Database: c.Name, Sink: c.Sink, Selection: c.Selection, Compile: c.Compile})
 }
 
-func (c *Config) layout(t *source.Table) (*sink.Layout, error) {
-	l, err := sink.NewLayout(rmt.Name{Database: c.Name, Table: c.Selection.MirrorName(t.Name)}, t, c.rule(t.Name), c.Compile)
-	if remote := c.remote(); remote != nil && err == nil {
-		err = remote.Admit(t, l)
-	}
-	return l, err
+// Resources keeps any number of pipelines within one store's memory.
+type Resources struct {
+	budget    *stream.Budget
+	scheduler *reconcile.Scheduler
+}
+
+// NewResources returns the resources that fit db's memory.
+func NewResources(db *rmt.DB) *Resources {
+	return &Resources{budget: stream.NewBudget(db), scheduler: reconcile.NewScheduler(db)}
 }

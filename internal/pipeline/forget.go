@@ -4,73 +4,69 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 
+	"github.com/rmtsync/rmtsync/internal/pipeline/state"
+	"github.com/rmtsync/rmtsync/internal/pipeline/stream"
 	"github.com/rmtsync/rmtsync/rmt"
-	"github.com/rmtsync/rmtsync/sink"
-	"github.com/rmtsync/rmtsync/source"
 )
 
 // DropMirror removes the embedded mirror of a table that is no longer mirrored.
-func (p *Pipeline) DropMirror(ctx context.Context, name rmt.Name) error {
-	isLeftOver := func(m *mirrorRecord) bool { return m.Dropped && m.Shown != nil && m.Shown.Layout.Name == name }
+func (p *Pipeline) DropMirror(ctx context.Context, mirror rmt.Name) error {
 	refusal := fmt.Errorf("source %s still mirrors it: drop it there, or take it out of the configuration, first", p.config.Name)
-	// An edit interrupts the stream, which a refusal should not.
-	var found *source.Name
-	p.board.update(func() {
-		for table, e := range p.board.tables {
-			if isLeftOver(&e.record) {
-				found = &table
-			}
-		}
-	})
-	if found == nil {
+	name, found := p.status.Snapshot().FindDropped(mirror.Table)
+	if !found {
 		return refusal
 	}
-	return p.edit(ctx, func(r *records) error {
-		m := r.mirrors[*found]
-		if m == nil || !isLeftOver(m) {
-			return refusal
+	// The source may have described the table again since.
+	back := false
+	err := p.inSession(ctx, name, func(t stream.Table) error {
+		record := t.View().Record
+		if record.LeftBehind() {
+			return t.Forget()
 		}
-		if err := p.removeMirror(ctx, m); err != nil {
-			return err
-		}
-		delete(r.mirrors, m.Name)
-		p.board.update(func() { delete(p.board.tables, m.Name) })
+		back = record.HasMirror()
 		return nil
 	})
-}
-
-// removeMirror drops a mirror's rows and its record in one commit.
-func (p *Pipeline) removeMirror(ctx context.Context, m *mirrorRecord) error {
-	tables, err := p.config.Sink.Open(ctx, map[uint64]*sink.Layout{m.Shown.ID: m.Shown.Layout})
-	if err != nil {
-		return err
+	if errors.Is(err, stream.ErrEnded) {
+		err = p.edit(ctx, func(r *state.Records, _ state.Policy) error {
+			record := r.Tables[name]
+			if !record.LeftBehind() {
+				back = record.HasMirror()
+				return nil
+			}
+			delete(r.Tables, name)
+			return dropTables(p.db, []uint64{record.Shown().ID}, func(b *rmt.Batch) error { return p.notes.RemoveTable(b, record) })
+		})
 	}
-	b := p.db.NewBatch()
-	defer b.Discard()
-	tx := p.config.Sink.Begin(b)
-	defer tx.Discard()
-	if err := errors.Join(tx.Drop(ctx, tables[m.Shown.ID]), b.SetNote(nil, p.notes.mirror(m.Name), nil), tx.Flush(ctx)); err != nil {
-		return err
+	if err == nil && back {
+		return refusal
 	}
-	return b.Commit()
+	return err
 }
 
 // ForgetSource removes the embedded mirrors and all the records of a source that
 // has no pipeline, so that its name can start afresh.
 func ForgetSource(db *rmt.DB, name string) error {
-	r, err := notesOf(name).load(db)
+	notes := state.NotesOf(db, name)
+	records, err := notes.Load()
 	if err != nil {
 		return err
 	}
+	return dropTables(db, slices.Collect(maps.Keys(records.Layouts())), notes.RemoveAll)
+}
+
+// dropTables removes embedded generations, and their notes in the same commit.
+func dropTables(db *rmt.DB, ids []uint64, removeNotes func(*rmt.Batch) error) error {
 	b, snapshot := db.NewBatch(), db.Snapshot()
 	defer b.Discard()
-	for id := range r.layouts() {
+	for _, id := range ids {
 		if t := snapshot.TableByID(id); t != nil {
 			b.Drop(t)
 		}
 	}
-	if err := errors.Join(snapshot.Close(), removeNotes(db, b, string(notesOf(name)), nil)); err != nil {
+	if err := errors.Join(snapshot.Close(), removeNotes(b)); err != nil {
 		return err
 	}
 	return b.Commit()

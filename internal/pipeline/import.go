@@ -2,8 +2,11 @@ package pipeline
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
+	"github.com/rmtsync/rmtsync/internal/pipeline/state"
+	"github.com/rmtsync/rmtsync/internal/pipeline/stream"
 	"github.com/rmtsync/rmtsync/rmt/row"
 	"github.com/rmtsync/rmtsync/sink"
 	"github.com/rmtsync/rmtsync/source"
@@ -21,11 +24,58 @@ func (p *Pipeline) Import(ctx context.Context, table string, last bool, read Imp
 	if err != nil {
 		return 0, err
 	}
+	if rows, err = p.load(ctx, v.Target, read); err != nil {
+		return 0, err
+	}
+	name := v.Record.Name()
+	p.status.Imported(name, rows)
+	// The rows are in, so the record must hear of them even if the client has left.
+	imported := state.Imported{Generation: v.Target.ID(), Last: last}
+	return rows, p.tell(context.WithoutCancel(ctx), name, imported, func(r state.Record) error {
+		if !r.HasMirror() {
+			return p.unknownTable(table)
+		}
+		return nil
+	})
+}
+
+// importTarget waits for a session to have described the tables, and returns the one to load.
+func (p *Pipeline) importTarget(ctx context.Context, table string) (stream.View, error) {
+	v, err := p.awaitView(ctx, table)
+	for errors.Is(err, stream.ErrEnded) {
+		v, err = p.awaitView(ctx, table)
+	}
+	switch target := v.Record.Target(); {
+	case err != nil:
+	case v.Target == nil || v.Record.LeftBehind():
+		err = fmt.Errorf("%s.%s is not being mirrored: see rmtsync status", p.config.Name, table)
+	case target.Recopied:
+		err = fmt.Errorf("%s.%s has been copied again from its source and needs no history, which could only bring old rows back", p.config.Name, table)
+	case target.Truncated:
+		err = fmt.Errorf("%s.%s was truncated at the source, so history would bring removed rows back", p.config.Name, table)
+	}
+	return v, err
+}
+
+func (p *Pipeline) awaitView(ctx context.Context, table string) (stream.View, error) {
+	s, err := p.await(ctx, noTable)
+	if err != nil {
+		return stream.View{}, err
+	}
+	name, err := p.find(table)
+	if err != nil {
+		return stream.View{}, err
+	}
+	return s.stream.View(ctx, name)
+}
+
+// load writes the rows in a commit of their own.
+func (p *Pipeline) load(ctx context.Context, into sink.Table, read ImportReader) (rows int64, err error) {
 	batch := p.db.NewBulkBatch()
 	defer batch.Discard()
-	tx := p.config.Sink.Begin(batch)
+	tx := p.sink.Plain().Begin(batch)
 	defer tx.Discard()
-	columns := v.table.Layout().Columns
+	columns := into.Layout().Columns
 	var encoded row.Row
 	err = read(columns, func(cells []row.Value) error {
 		encoded = encoded[:0]
@@ -36,52 +86,13 @@ func (p *Pipeline) Import(ctx context.Context, table string, last bool, read Imp
 			encoded = encoded.Append(cell)
 		}
 		rows++
-		return tx.Put(ctx, v.table, sink.Row{Cells: encoded})
+		return tx.Put(ctx, into, sink.Row{Cells: encoded})
 	})
-	if err == nil {
-		err = tx.Flush(ctx)
-	}
-	if err == nil {
-		err = batch.Commit()
-	}
 	if err != nil {
 		return 0, err
 	}
-	cascaded := false
-	p.board.withTable(v.name, func(e *tableEntry) {
-		e.rows.Copied += rows
-		cascaded = e.record.Target.Cascaded
-	})
-	if !last && !cascaded {
-		return rows, nil
+	if err := tx.Flush(ctx); err != nil {
+		return 0, err
 	}
-	return rows, p.edit(context.WithoutCancel(ctx), func(r *records) error {
-		if m := r.mirrors[v.name]; m.Target.ID == v.table.ID() {
-			m.Target.AwaitsImport, m.Suspect = m.Target.AwaitsImport && !last, m.Suspect || m.Target.Cascaded
-		}
-		return nil
-	})
-}
-
-// importTarget waits for a session to have described the tables, and returns the generation to load.
-func (p *Pipeline) importTarget(ctx context.Context, table string) (v view, err error) {
-	if _, err := p.awaitEqual(ctx, func(source.Name) bool { return false }); err != nil {
-		return v, err
-	}
-	name, err := p.find(table)
-	if err != nil {
-		return v, err
-	}
-	p.board.withTable(name, func(e *tableEntry) {
-		switch m := &e.record; {
-		case m.Target == nil || e.view.table == nil || m.Dropped:
-			err = fmt.Errorf("%s.%s is not being mirrored: see rmtsync status", p.config.Name, table)
-		case m.Target.Recopied:
-			err = fmt.Errorf("%s.%s has been copied again from its source and needs no history, which could only bring old rows back", p.config.Name, table)
-		case m.Target.Truncated:
-			err = fmt.Errorf("%s.%s was truncated at the source, so history would bring removed rows back", p.config.Name, table)
-		}
-		v = e.view
-	})
-	return v, err
+	return rows, batch.Commit()
 }

@@ -1,48 +1,53 @@
 package pipeline
 
 import (
-	"slices"
+	"context"
+	"log/slog"
 	"time"
 
+	"github.com/rmtsync/rmtsync/internal/pipeline/status"
+	"github.com/rmtsync/rmtsync/internal/pipeline/stream"
 	"github.com/rmtsync/rmtsync/source"
 )
 
-const lagInterval = 2 * time.Second
-
-// watchLag keeps the board's lag figures fresh. Commit times tell the lag of a busy
+// lagWatcher keeps a session's lag figures fresh. Commit times tell the lag of a busy
 // table. When the log moves and no change comes, only a mark can tell it.
-func (s *session) watchLag() {
-	ticker := time.NewTicker(lagInterval)
+type lagWatcher struct {
+	source source.Session
+	stream *stream.Stream
+	status *status.Tracker
+	log    *slog.Logger
+	// probes asks for a mark.
+	probes chan struct{}
+}
+
+// poll asks the source for its figures until ctx ends.
+func (w lagWatcher) poll(ctx context.Context) {
+	ticker := time.NewTicker(status.LagInterval)
 	defer ticker.Stop()
-	probes := make(chan struct{}, 1)
-	s.workers.Go(func() {
-		for {
-			if s.catchUp(s.life) != nil {
-				return
-			}
-			select {
-			case <-probes:
-			case <-s.life.Done():
-				return
-			}
-		}
-	})
 	for {
 		asked := time.Now()
-		if lag, err := s.stream.Lag(s.life); err != nil {
-			s.log.Debug("cannot read the lag", "error", err)
-			s.board.setLag(nil, asked)
-		} else if s.board.setLag(&lag, asked) > lagInterval {
-			signal(probes)
+		if lag, err := w.source.Lag(ctx); err != nil {
+			w.log.Debug("cannot read the lag", "error", err)
+			w.status.SetLag(nil, asked)
+		} else if w.status.SetLag(&lag, asked) > status.LagInterval {
+			signal(w.probes)
 		}
 		select {
 		case <-ticker.C:
-		case <-s.life.Done():
+		case <-ctx.Done():
 			return
 		}
 	}
 }
 
-func isBehind(lag *source.Lag) bool {
-	return lag.Bytes > 0 || slices.ContainsFunc(lag.Partitions, func(p source.PartitionLag) bool { return p.Records > 0 })
+// probe waits for one mark at the start, and for another whenever poll asks.
+func (w lagWatcher) probe(ctx context.Context) {
+	for w.stream.CatchUp(ctx) == nil {
+		select {
+		case <-w.probes:
+		case <-ctx.Done():
+			return
+		}
+	}
 }

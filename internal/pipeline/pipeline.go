@@ -1,238 +1,159 @@
 // Package pipeline mirrors one source into one sink.
 //
-// The source's goroutine fills a queue. The applier empties it into a batch, and
-// commits rows, table records and position together. Jobs beside it copy history,
-// fill unknown cells and verify; when they need to see or write the stream's
-// state they hand the applier a task. All of that is a session, which is thrown
-// away on any error and started again from what is on disk.
+// It supervises sessions. A session is one connection to the source, with the stream
+// that applies its changes and the worker that copies and compares beside it. It is
+// thrown away on any error, and the next starts from what is on disk. The parts are:
+//
+//	state      a table's record, and the one pure function that changes it
+//	target     the sink, with its optional interfaces resolved
+//	status     what the rest of the process may know, and those who wait on it
+//	stream     the queue, and the goroutine that applies and commits
+//	reconcile  copies, fills and comparisons, under the daemon's scheduler
+//
+// Each imports only those above it in this list.
 package pipeline
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
 	"runtime"
 	"sync"
-	"time"
+	"sync/atomic"
 
+	"github.com/rmtsync/rmtsync/internal/api"
+	"github.com/rmtsync/rmtsync/internal/pipeline/state"
+	"github.com/rmtsync/rmtsync/internal/pipeline/status"
+	"github.com/rmtsync/rmtsync/internal/pipeline/target"
 	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/source"
 )
 
-const (
-	// A stopped source is tried this often, so that it goes on once the cause is gone.
-	probeInterval = 15 * time.Second
-	// After a session this long, back-off starts over.
-	healthySession = 30 * time.Second
+// Errors of commands that a caller may tell apart.
+var (
+	ErrUnknownTable = errors.New("no such mirror")
+	ErrShutdown     = errors.New("the source is shutting down")
 )
 
 // Pipeline mirrors one source. Its methods are safe for concurrent use.
 type Pipeline struct {
 	config Config
 	db     *rmt.DB
+	notes  state.Notes
+	sink   *target.Sink
+	status *status.Tracker
 	log    *slog.Logger
-	notes  notes
-	board  *board
 
-	edits chan edit
-	nudge chan struct{} // cuts a back-off short
-	done  chan struct{}
-
-	// These belong to Run and its session's applier.
-	versions   versions
-	hasHistory bool
+	// session is the latest, which may have ended, or nil before the first.
+	session atomic.Pointer[session]
+	// edits and retries go to the supervisor. A retry cuts a back-off short.
+	edits   chan edit
+	retries chan struct{}
+	// running ends, with ErrShutdown, when Run returns.
+	running context.Context
+	stop    context.CancelCauseFunc
 }
 
-// An edit changes the records while no session is open.
-type edit struct {
-	apply  func(*records) error
-	result chan error
-}
-
-// New reads the source's records, and marks the mirrors that a changed
-// configuration or a restart calls for copying again. It opens no connection.
+// New reads the source's records. It writes nothing and opens no connection, so it can
+// be called while the pipeline that it is to replace still runs.
 func New(db *rmt.DB, config Config) (*Pipeline, error) {
 	config.CopyWorkers = cmp.Or(config.CopyWorkers, min(runtime.GOMAXPROCS(0)+1, 4))
+	if config.Resources == nil {
+		config.Resources = NewResources(db)
+	}
 	p := &Pipeline{
-		config: config, db: db, log: cmp.Or(config.Logger, slog.Default()).With("source", config.Name),
-		notes: notesOf(config.Name), board: newBoard(),
-		edits: make(chan edit), nudge: make(chan struct{}, 1), done: make(chan struct{}),
+		config: config, db: db, notes: state.NotesOf(db, config.Name), sink: config.target(),
+		log:   cmp.Or(config.Logger, slog.Default()).With("source", config.Name),
+		edits: make(chan edit), retries: make(chan struct{}, 1),
 	}
-	return p, p.editRecords(func(r *records) error {
-		if r.source.Sink != config.SinkKind && len(r.layouts()) > 0 {
-			return fmt.Errorf("source %s has its mirrors in the %s sink and is now configured for the %s one: give the source a new name, or use a new data_dir",
-				config.Name, r.source.Sink, config.SinkKind)
-		}
-		r.source.Sink = config.SinkKind
-		p.versions = versions{db: db, note: p.notes.name(noteVersion), last: r.lastVersion, reserved: r.lastVersion}
-		for _, m := range r.mirrors {
-			if m.Stop != nil && !m.Stop.Held {
-				m.Stop, m.Detail = nil, "it had stopped"
-			}
-			if m.live() && m.Target.AwaitsImport && m.Target.Cascaded {
-				m.Suspect = true // the last run may have ended between an import and its mending
-			}
-			if m.Target != nil && !m.Dropped && !sameRule(&m.Rule, config.rule(m.Name)) {
-				m.Resync, m.Detail = true, "its options changed"
-			}
-		}
-		return nil
-	})
-}
-
-// sameRule compares the options that shape a mirror, which are those that are stored.
-func sameRule(a, b *source.Rule) bool {
-	x, errX := json.Marshal(a)
-	y, errY := json.Marshal(b)
-	return errX == nil && errY == nil && bytes.Equal(x, y)
-}
-
-func (p *Pipeline) editRecords(apply func(*records) error) error {
-	r, err := p.notes.load(p.db)
+	p.status = status.NewTracker(config.Name, config.Selection, p.log)
+	p.running, p.stop = context.WithCancelCause(context.Background())
+	records, err := p.notes.Load()
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if err := apply(r); err != nil {
-		return err
+	if problem := config.checkSinkKind(records); problem != nil {
+		return nil, fmt.Errorf("%s: %s", problem.Cause, problem.Fix)
 	}
-	if err := p.notes.save(p.db, r); err != nil {
-		return err
+	p.status.Load(records)
+	return p, nil
+}
+
+func (c *Config) checkSinkKind(r *state.Records) *source.Problem {
+	if r.Source.Sink == c.SinkKind || len(r.Layouts()) == 0 {
+		return nil
 	}
-	p.board.load(r)
-	return nil
+	return &source.Problem{
+		Cause: fmt.Sprintf("source %s has its mirrors in the %s sink and is now configured for the %s one", c.Name, r.Source.Sink, c.SinkKind),
+		Fix:   "give the source a new name, or use a new data_dir",
+	}
 }
 
 // Run mirrors until ctx ends, and then commits the whole transactions that it has
-// received. Failures show in the status and the log. Call it once.
+// received. Failures show in the status and the log. Call it once, when no other
+// pipeline of this name runs.
 func (p *Pipeline) Run(ctx context.Context) {
-	defer close(p.done)
+	defer p.stop(ErrShutdown)
 	var schedule sync.WaitGroup
 	defer schedule.Wait()
 	if p.config.VerifyEvery > 0 {
 		schedule.Go(func() { p.verifyOnSchedule(ctx) })
 	}
-	delays := newBackoff()
-	for ctx.Err() == nil {
-		began := time.Now()
-		err := p.attempt(ctx)
-		if time.Since(began) > healthySession {
-			delays.Reset()
-		}
-		if ctx.Err() != nil || errors.Is(err, errRestart) {
-			continue
-		}
-		select {
-		case <-time.After(p.react(err, delays.NextBackOff)):
-		case <-p.nudge:
-		case e := <-p.edits:
-			e.result <- p.editRecords(e.apply)
-		case <-ctx.Done():
-		}
-	}
+	newSupervisor(p).run(ctx)
 }
 
-// attempt runs one session, or sits out a pause. An edit ends either.
-func (p *Pipeline) attempt(ctx context.Context) error {
-	// The last session may have ended ahead of the disk, and the source will hear of its position.
-	if err := p.db.Sync(); err != nil {
-		return err
+// Status returns the state of the source and its tables.
+func (p *Pipeline) Status() api.SourceStatus {
+	report := p.status.Snapshot().Report()
+	if report.State == api.SourceStreaming && p.db.WaitingForDisk() {
+		report.State = api.SourceRetrying
+		report.Problem = &source.Problem{Cause: "the data directory takes no writes", Fix: "free some disk space, or repair the disk; the log has the error"}
 	}
-	r, err := p.notes.load(p.db)
-	if err != nil {
-		return err
+	for i := range report.Tables {
+		t := &report.Tables[i]
+		t.Rows.Substituted = p.sink.Substituted(t.Name)
 	}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	ended := make(chan error, 1)
-	go func() {
-		if r.source.Paused {
-			<-ctx.Done()
-			ended <- nil
-			return
-		}
-		ended <- p.runSession(ctx, r)
-	}()
+	return report
+}
+
+// Wait returns once every copy is done and all that the source had committed at
+// the call is readable. It fails if the source or a table is stopped.
+func (p *Pipeline) Wait(ctx context.Context) error {
+	_, err := p.await(ctx, func(source.Name) bool { return true })
+	return err
+}
+
+func noTable(source.Name) bool { return false }
+
+// await is Wait for some tables. It returns the latest session.
+func (p *Pipeline) await(ctx context.Context, wanted func(source.Name) bool) (*session, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(p.running, func() { cancel(ErrShutdown) })()
+	if err := p.status.Await(ctx, wanted, func() { signal(p.retries) }); err != nil {
+		return nil, err
+	}
+	return p.session.Load(), nil
+}
+
+func signal(c chan<- struct{}) {
 	select {
-	case err := <-ended:
-		return err
-	case e := <-p.edits:
-		cancel()
-		p.log.Debug("the session ended for a command", "error", <-ended) // the next one meets any failure again
-		e.result <- p.editRecords(e.apply)
-		return errRestart
+	case c <- struct{}{}:
+	default:
 	}
 }
 
-// react records why a session ended, and returns how long to wait before the next.
-func (p *Pipeline) react(err error, backOff func() time.Duration) time.Duration {
-	problem, isProblem := errors.AsType[*source.Problem](err)
-	switch {
-	case errors.Is(err, rmt.ErrDamaged):
-		problem = &source.Problem{Cause: err.Error(), Fix: "restore a backup, or resync the source"}
-	case !isProblem:
-		p.log.Warn("the source will be tried again", "error", err)
-		p.board.failed(SourceRetrying, &source.Problem{Cause: err.Error(), Fix: "none needed if it passes: it is tried again"})
-		return backOff()
-	case problem.Table != (source.Name{}):
-		return p.reactToTable(problem, backOff)
-	case problem.Gap && !p.config.StopOnGap:
-		p.log.Warn("changes have been lost at the source; copying every table again", "cause", problem.Cause)
-		p.board.failed(SourceRetrying, problem)
-		if err := p.editRecords(func(r *records) error { r.forgetPast(problem.Cause); return nil }); err != nil {
-			return p.react(err, backOff)
-		}
-		return backOff()
-	case problem.Gap:
-		problem = &source.Problem{Gap: true, Cause: problem.Cause, Fix: "on_gap is stop; to copy every table again, run: rmtsync resync " + p.config.Name}
+// find returns the source table of the mirror with that name.
+func (p *Pipeline) find(mirror string) (source.Name, error) {
+	record, ok := p.status.Snapshot().Find(mirror)
+	if !ok {
+		return source.Name{}, p.unknownTable(mirror)
 	}
-	if last := p.Status().Problem; last == nil || *last != *problem {
-		p.log.Error("the source has stopped", "cause", problem.Cause, "fix", problem.Fix)
-	}
-	p.board.failed(SourceStopped, problem)
-	return probeInterval
+	return record.Name(), nil
 }
 
-func (p *Pipeline) reactToTable(problem *source.Problem, backOff func() time.Duration) time.Duration {
-	again := false
-	err := p.editRecords(func(r *records) error {
-		m := cmp.Or(r.mirrors[problem.Table], &mirrorRecord{Name: problem.Table})
-		r.mirrors[m.Name], again = m, m.Stop != nil
-		m.Stop, m.Resync = &stop{Problem: *problem}, m.Resync || p.hasHistory || m.Target == nil
-		return nil
-	})
-	if err != nil {
-		return p.react(err, backOff)
-	}
-	p.reportStop(problem.Table, problem)
-	if again {
-		return backOff()
-	}
-	return 0
-}
-
-// forgetPast starts the source over, keeping the mirrors readable until their new copies are ready.
-func (r *records) forgetPast(why string) {
-	if r.position != nil {
-		r.source.Lost, r.position = r.position, nil
-	}
-	for _, m := range r.mirrors {
-		if !m.Dropped {
-			m.Resync, m.Detail = true, why
-		}
-	}
-}
-
-func (p *Pipeline) reportStop(name source.Name, problem *source.Problem) {
-	p.log.Error("the table has stopped", "table", name.String(), "cause", problem.Cause, "fix", problem.Fix)
-	p.board.update(func() { p.board.errors++ })
-}
-
-func (p *Pipeline) warn(f source.Finding) {
-	if p.board.warn(f) {
-		p.log.Warn("the source needs attention", "cause", f.Cause, "fix", f.Fix)
-	}
+func (p *Pipeline) unknownTable(mirror string) error {
+	return fmt.Errorf("%w: %s.%s; rmtsync status lists them", ErrUnknownTable, p.config.Name, mirror)
 }

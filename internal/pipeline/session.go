@@ -1,216 +1,92 @@
 package pipeline
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"maps"
-	"slices"
-	"strconv"
-	"strings"
 	"sync"
-	"time"
 
-	"github.com/rmtsync/rmtsync/bootstrap"
-	"github.com/rmtsync/rmtsync/sink"
+	"github.com/rmtsync/rmtsync/internal/pipeline/reconcile"
+	"github.com/rmtsync/rmtsync/internal/pipeline/state"
+	"github.com/rmtsync/rmtsync/internal/pipeline/stream"
 	"github.com/rmtsync/rmtsync/source"
 )
 
-// drainTime is how long a sink may take over what was received before the stream ended.
-const drainTime = 20 * time.Second
-
-var (
-	errRestart      = errors.New("the stream is restarting")
-	errSessionEnded = errors.New("the connection to the source ended")
-)
-
-// session is one connection to the source, with the goroutines that live as long
-// as it does. It starts from the records on disk, so a failure needs no undoing:
-// the session ends, and its uncommitted state goes with it.
+// session is one connection to the source, as commands use it. It is immutable.
 type session struct {
-	*Pipeline
-	life    context.Context
-	end     context.CancelCauseFunc
-	workers sync.WaitGroup
-	// guests is shared by callers from outside that use the stream, so that it is not closed under them.
-	guests sync.RWMutex
+	traits state.Traits
+	stream *stream.Stream
+	worker *reconcile.Worker
+}
 
-	stream         source.Session
-	history        source.History // nil if the source has none
-	copier         *bootstrap.Copier
-	queue          *queue
-	marker         *marker
-	tasks          chan task
-	commitInterval time.Duration
+// abilities is what a source's session has beyond [source.Session]. The interfaces may be nil.
+type abilities struct {
+	traits   state.Traits
+	history  source.History
+	resyncer source.Resyncer
+}
+
+// abilitiesOf is the one place that asks what kind of source this is. A database can
+// be read whole, and has one log for all its tables. A topic has only its records,
+// which each table reads from a place of its own.
+func abilitiesOf(s source.Session) (a abilities) {
+	a.resyncer, _ = s.(source.Resyncer)
+	a.history, _ = s.(source.History)
+	if a.history != nil {
+		a.traits = state.Traits{HasHistory: true}
+	} else {
+		a.traits = state.Traits{KeepsPlace: true, Replays: true, MayRepeat: true, NeedsLookups: true}
+	}
+	return a
+}
+
+// policy has the traits of the latest session. Before the first there are none, which is the cautious side of each.
+func (p *Pipeline) policy() state.Policy {
+	policy := state.Policy{Database: p.config.Name, Selection: p.config.Selection, StopOnSchemaChange: p.config.StopOnSchemaChange}
+	if s := p.session.Load(); s != nil {
+		policy.Traits = s.traits
+	}
+	return policy
 }
 
 // runSession streams until ctx ends or something fails, and returns why.
-func (p *Pipeline) runSession(ctx context.Context, r *records) (err error) {
-	s := &session{Pipeline: p, tasks: make(chan task), marker: newMarker()}
-	s.life, s.end = context.WithCancelCause(ctx)
-	defer s.end(nil)
-	tables, err := p.config.Sink.Open(ctx, r.layouts())
+func (p *Pipeline) runSession(ctx context.Context, records *state.Records) error {
+	life, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	generations, err := p.sink.Plain().Open(life, records.Layouts())
 	if err != nil {
 		return err
 	}
-	if s.stream, err = p.config.Source.Open(s.life, r.resume()); err != nil {
+	connection, err := p.config.Source.Open(life, records.Resume())
+	if err != nil {
 		return err
 	}
 	defer func() {
-		s.guests.Lock()
-		defer s.guests.Unlock()
-		if err := s.stream.Close(); err != nil {
+		if err := connection.Close(); err != nil {
 			p.log.Debug("closing the connection to the source", "error", err)
 		}
 	}()
-	if s.history, p.hasHistory = s.stream.(source.History); p.hasHistory {
-		s.copier = bootstrap.NewCopier(p.db, s.history, p.config.Sink, p.config.CopyWorkers)
-	}
-	if paced, ok := p.config.Sink.(sink.Paced); ok {
-		s.commitInterval = paced.CommitInterval()
-	}
-	s.queue = newQueue(s.life, p.db.BatchBytes()/2, p.warn)
-	return s.run(r, tables)
+	s := p.newSession(life, end, connection)
+	p.session.Store(s)
+	defer s.worker.Wait()
+
+	var lag sync.WaitGroup
+	defer lag.Wait()
+	watcher := lagWatcher{source: connection, stream: s.stream, status: p.status, log: p.log, probes: make(chan struct{}, 1)}
+	lag.Go(func() { watcher.poll(life) })
+	lag.Go(func() { watcher.probe(life) })
+	return s.stream.Run(records, generations, s.worker.Schedule)
 }
 
-func (s *session) run(r *records, tables map[uint64]sink.Table) error {
-	drain, abort := context.WithCancel(context.WithoutCancel(s.life))
-	defer abort()
-	a := &applier{session: s, ctx: drain, batch: s.db.NewBatch(), mirrors: map[source.Name]*mirror{}}
-	a.tx = s.config.Sink.Begin(a.batch)
-	a.syncer = newSyncer(s)
-	defer a.batch.Discard()
-	defer a.tx.Discard()
-	defer s.workers.Wait()
-	defer s.end(errSessionEnded)
-	s.workers.Go(func() {
-		<-s.life.Done()
-		timer := time.AfterFunc(drainTime, abort)
-		context.AfterFunc(drain, func() { timer.Stop() })
+func (p *Pipeline) newSession(life context.Context, end context.CancelCauseFunc, connection source.Session) *session {
+	can, policy := abilitiesOf(connection), p.policy()
+	policy.Traits = can.traits
+	s := &session{traits: can.traits}
+	s.stream = stream.New(life, end, stream.Config{
+		DB: p.db, Notes: p.notes, Source: connection, Resyncer: can.resyncer, Sink: p.sink, Policy: policy,
+		Budget: p.config.Resources.budget, Status: p.status, Logger: p.log, OnCommit: p.config.OnCommit,
 	})
-	var err error
-	if a.streamTx, err = a.repeatable(tables); err != nil {
-		return err
-	}
-	if err := a.restore(r, tables); err != nil {
-		return err
-	}
-	var streamErr error
-	streamDone := make(chan struct{})
-	go func() {
-		defer close(streamDone)
-		defer s.queue.close()
-		streamErr = s.stream.Stream(s.life, s.queue)
-	}()
-	s.workers.Go(func() { s.end(s.marker.run(s.life, s.stream)) })
-	s.workers.Go(s.watchLag)
-	s.workers.Go(a.syncer.run)
-	s.board.opened(s)
-	defer s.board.closed()
-
-	err = a.run()
-	interrupted := context.Cause(s.life)
-	s.end(errSessionEnded)
-	<-streamDone
-	if _, isProblem := errors.AsType[*source.Problem](streamErr); isProblem {
-		interrupted = nil
-	}
-	return cmp.Or(err, interrupted, streamErr, errSessionEnded)
-}
-
-// restore sets the applier up from the records, and starts the jobs that they call for.
-func (a *applier) restore(r *records, tables map[uint64]sink.Table) error {
-	unfinished := map[string]bool{}
-	for name, record := range r.mirrors {
-		m := &mirror{mirrorRecord: *record}
-		a.mirrors[name] = m
-		if m.Target != nil {
-			m.target, m.shown = tables[m.Target.ID], tables[m.Shown.ID]
-			unfinished[strconv.FormatUint(m.Target.ID, 10)] = m.Target.Phase != phaseReady
-		}
-		if err := a.inspect(m); err != nil {
-			return err
-		}
-		if !m.live() {
-			continue
-		}
-		if m.Suspect {
-			m.suspicions = 1
-		}
-		a.setTarget(m, *m.Target, m.target)
-		// The configuration, or the end of an import, may have changed these two.
-		want := m.Target.standing(m.Target.Layout)
-		want.CleanDeleted = !a.config.rule(name).KeepDeleted
-		if have := m.Target.Layout; want.CleanDeleted != have.CleanDeleted || want.LoadingHistory != have.LoadingHistory {
-			if err := a.reshape(m, m.Target.Phase, want); err != nil {
-				return err
-			}
-		}
-	}
-	err := removeNotes(a.db, a.batch, a.notes.name(noteGeneration), func(rest string) bool {
-		id, _, _ := strings.Cut(rest, "/")
-		return unfinished[id]
+	s.worker = reconcile.NewWorker(life, reconcile.Config{
+		DB: p.db, Notes: p.notes, History: can.history, CopyWorkers: p.config.CopyWorkers, Sink: p.sink, Stream: s.stream,
+		Scheduler: p.config.Resources.scheduler, Status: p.status, Logger: p.log,
 	})
-	if err != nil {
-		return err
-	}
-	return a.commit()
-}
-
-func (r *records) layouts() map[uint64]*sink.Layout {
-	layouts := map[uint64]*sink.Layout{}
-	for _, m := range r.mirrors {
-		if m.Target != nil {
-			layouts[m.Target.ID], layouts[m.Shown.ID] = m.Target.Layout, m.Shown.Layout
-		}
-	}
-	return layouts
-}
-
-func (r *records) resume() source.Resume {
-	from := source.Resume{Position: r.position}
-	if r.position == nil {
-		from.Lost = r.source.Lost
-	}
-	byName := func(a, b *mirrorRecord) int { return cmp.Compare(a.Name.String(), b.Name.String()) }
-	for _, m := range slices.SortedFunc(maps.Values(r.mirrors), byName) {
-		if m.Table != nil && !m.Dropped {
-			from.Tables = append(from.Tables, source.Known{Table: m.Table, Stopped: m.Stop != nil, Resync: m.Resync && m.Stop == nil})
-		}
-	}
-	return from
-}
-
-// do runs f on the applier, between two transactions, and returns once its writes
-// are durable. An error from f ends the session.
-func (s *session) do(ctx context.Context, f func(*applier) error) error {
-	t := task{run: f, done: make(chan struct{})}
-	select {
-	case s.tasks <- t:
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	case <-s.life.Done():
-		return errSessionEnded
-	}
-	// f may be running, so the caller must not go on to read what it writes.
-	select {
-	case <-t.done:
-		return nil
-	case <-s.life.Done():
-		return errSessionEnded
-	}
-}
-
-// catchUp returns once all that the source had committed at the call is durable here.
-func (s *session) catchUp(ctx context.Context) error {
-	asked := time.Now()
-	select {
-	case <-s.marker.join():
-		s.board.caughtUp(asked)
-		return nil
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	case <-s.life.Done():
-		return errSessionEnded
-	}
+	return s
 }

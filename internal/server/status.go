@@ -4,7 +4,6 @@ import (
 	"net/http"
 
 	"github.com/rmtsync/rmtsync/internal/api"
-	"github.com/rmtsync/rmtsync/internal/pipeline"
 )
 
 func (s *Server) handleStatus(w http.ResponseWriter, _ *http.Request) {
@@ -25,15 +24,15 @@ func notReady(status api.Status) string {
 		return "the disk takes no writes"
 	}
 	for _, source := range status.Sources {
-		if source.State != pipeline.SourceStreaming {
+		if source.State != api.SourceStreaming {
 			return "a source is " + string(source.State)
 		}
 		// A stream describes its tables before its first position.
 		if source.Position == "" && len(source.Tables) == 0 {
-			return "a source is " + string(pipeline.SourceStarting)
+			return "a source is " + string(api.SourceStarting)
 		}
 		for _, table := range source.Tables {
-			if table.State == pipeline.TableCopying || table.State == pipeline.TableStopped {
+			if table.State == api.TableCopying || table.State == api.TableStopped {
 				return "a table is " + string(table.State)
 			}
 		}

@@ -8,7 +8,6 @@ import (
 	"sync"
 
 	"github.com/rmtsync/rmtsync/internal/api"
-	"github.com/rmtsync/rmtsync/internal/pipeline"
 )
 
 func (s *Server) handleVerify(w http.ResponseWriter, r *http.Request) {
@@ -31,10 +30,10 @@ func (s *Server) handleVerify(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	for _, source := range sources {
-		var results []pipeline.Verified
+		var results []api.Verified
 		p, err := s.findPipeline(source)
 		if err == nil {
-			results, err = p.Verify(r.Context(), request.VerifyRequest, func(progress pipeline.VerifyProgress) {
+			results, err = p.Verify(r.Context(), request.VerifyRequest, func(progress api.VerifyProgress) {
 				send(api.VerifyEvent{Source: source, Progress: &progress})
 			})
 		}

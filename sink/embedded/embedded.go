@@ -52,7 +52,9 @@ func (s *store) Open(_ context.Context, known map[uint64]*sink.Layout) (_ map[ui
 	return tables, nil
 }
 
-func (s *store) Begin(local *rmt.Batch) sink.Tx { return &tx{store: s, batch: local} }
+func (s *store) Begin(local *rmt.Batch) sink.Tx {
+	return &tx{store: s, batch: local, partitions: map[uint64]partitioner{}}
+}
 
 func (s *store) Scan(ctx context.Context, t sink.Table, visit func(row.Row) error) (err error) {
 	snapshot := s.db.Snapshot()

@@ -12,12 +12,20 @@ import (
 	"github.com/rmtsync/rmtsync/source"
 )
 
+// partitioner is the partition_by of one layout.
+type partitioner struct {
+	layout     *sink.Layout
+	expression *sink.Expression
+}
+
 type tx struct {
 	store *store
 	batch *rmt.Batch
 
-	history    *table // the last table that took a version-0 row
-	partitions map[*sink.Layout]*sink.Expression
+	history *table // the last table that took a version-0 row
+	// partitions holds each generation's compiled partition_by. An entry goes with its
+	// table or its layout, so that a long-lived tx does not gather old ones.
+	partitions map[uint64]partitioner
 	cells      []row.Value
 	stored     row.Row
 }
@@ -49,7 +57,7 @@ func (x *tx) Promote(_ context.Context, t, old sink.Table) (sink.Table, error) {
 		}
 	}
 	if old != nil {
-		x.batch.Drop(old.(*table).stored)
+		x.drop(old)
 	}
 	return &table{stored: x.batch.Promote(t.(*table).stored), layout: l}, nil
 }
@@ -67,8 +75,13 @@ func (x *tx) Alter(_ context.Context, t sink.Table, l *sink.Layout) (sink.Table,
 }
 
 func (x *tx) Drop(_ context.Context, t sink.Table) error {
-	x.batch.Drop(t.(*table).stored)
+	x.drop(t)
 	return nil
+}
+
+func (x *tx) drop(t sink.Table) {
+	delete(x.partitions, t.ID())
+	x.batch.Drop(t.(*table).stored)
 }
 
 func (x *tx) Put(_ context.Context, t sink.Table, r sink.Row) error {
@@ -112,18 +125,16 @@ func (x *tx) complete(t *table, r sink.Row) (err error) {
 	if l.PartitionBy == "" {
 		return nil
 	}
-	e := x.partitions[l]
-	if e == nil {
-		if e, err = x.store.compile(l.PartitionBy, l.TableColumns()); err != nil {
+	p := x.partitions[t.ID()]
+	if p.layout != l {
+		p.layout = l
+		if p.expression, err = x.store.compile(l.PartitionBy, l.TableColumns()); err != nil {
 			return refusal(l, err)
 		}
-		if x.partitions == nil {
-			x.partitions = map[*sink.Layout]*sink.Expression{}
-		}
-		x.partitions[l] = e
+		x.partitions[t.ID()] = p
 	}
 	x.cells = r.Cells.Decode(x.cells)
-	partition, err := e.Eval(x.cells)
+	partition, err := p.expression.Eval(x.cells)
 	if err != nil {
 		return &source.Problem{
 			Table: l.Source, Cause: fmt.Sprintf("partition_by %q fails on a row: %v", l.PartitionBy, err),

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 
+	"github.com/rmtsync/rmtsync/internal/api"
 	"github.com/rmtsync/rmtsync/internal/pipeline"
 	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/sink"
@@ -37,7 +38,7 @@ func (s subject) dropMirror(ctx context.Context, table string) error {
 
 // verify returns the differences of each table that has any.
 func (s subject) verify(ctx context.Context, repair bool) (map[string]string, error) {
-	results, err := s.pipeline.Verify(ctx, pipeline.VerifyRequest{Repair: repair}, nil)
+	results, err := s.pipeline.Verify(ctx, api.VerifyRequest{Repair: repair}, nil)
 	found := map[string]string{}
 	for _, r := range results {
 		if r.Differences() > 0 {

@@ -211,7 +211,8 @@ func (g *generator) reload() {
 			"on_schema_change="+pick(g, "", "", "stop"), "on_gap="+pick(g, "", "", "stop"))
 	}
 	g.step("reload %s", pick(g, changes...))
-	g.mayStop = g.mayStop || g.w.settings.stopOnGap || g.w.settings.stopOnSchemaChange
+	// A topic's table stops when its options change.
+	g.mayStop = g.mayStop || g.w.settings.stopOnGap || g.w.settings.stopOnSchemaChange || g.w.setup.topics
 }
 
 func (g *generator) tables() []string { return slices.Sorted(maps.Keys(g.w.model.present())) }

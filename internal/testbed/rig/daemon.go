@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/rmtsync/rmtsync/internal/api"
-	"github.com/rmtsync/rmtsync/internal/pipeline"
 )
 
 const shownLogBytes = 16 << 10
@@ -170,21 +169,21 @@ func (d *Daemon) Status() api.Status {
 }
 
 // Source returns one source's status, which is zero if there is no such source.
-func (d *Daemon) Source(name string) pipeline.Status {
+func (d *Daemon) Source(name string) api.SourceStatus {
 	d.t.Helper()
 	for _, source := range d.Status().Sources {
 		if source.Name == name {
-			return source.Status
+			return source.SourceStatus
 		}
 	}
-	return pipeline.Status{}
+	return api.SourceStatus{}
 }
 
 // Table returns one mirror's status, which is zero if there is no such mirror.
-func (d *Daemon) Table(source, name string) (found pipeline.TableStatus) {
+func (d *Daemon) Table(source, name string) (found api.TableStatus) {
 	d.t.Helper()
 	for _, table := range d.Source(source).Tables {
-		if table.Name == name && (found.Name == "" || found.State == pipeline.TableDropped) {
+		if table.Name == name && (found.Name == "" || found.State == api.TableDropped) {
 			found = table
 		}
 	}

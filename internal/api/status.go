@@ -1,9 +1,6 @@
-package pipeline
+package api
 
-import (
-	"github.com/rmtsync/rmtsync/bootstrap"
-	"github.com/rmtsync/rmtsync/source"
-)
+import "github.com/rmtsync/rmtsync/source"
 
 // SourceState is what a source is doing.
 type SourceState string
@@ -29,8 +26,8 @@ const (
 	TableDropped   TableState = "dropped"
 )
 
-// Status is the state of one source and its tables. Counts are since the start of the process.
-type Status struct {
+// SourceStatus is the state of one source and its tables. Counts are since the start of the process.
+type SourceStatus struct {
 	Name  string      `json:"name"`
 	State SourceState `json:"state"`
 	// Problem is why the source is stopped or retrying.
@@ -56,8 +53,8 @@ type TableStatus struct {
 	// Detail is why the table is being copied again, or was dropped.
 	Detail string `json:"detail,omitempty"`
 	// Copy is set while history is being copied.
-	Copy *bootstrap.Progress `json:"copy,omitempty"`
-	Rows RowCounts           `json:"rows"`
+	Copy *CopyProgress `json:"copy,omitempty"`
+	Rows RowCounts     `json:"rows"`
 	// Verified is the last comparison with the source, if there was one.
 	Verified *Verified `json:"verified,omitempty"`
 }
@@ -73,3 +70,28 @@ type RowCounts struct {
 	// Substituted counts values, not rows: those that on_unrepresentable replaced.
 	Substituted int64 `json:"substituted,omitempty"`
 }
+
+// Add adds more to r.
+func (r *RowCounts) Add(more RowCounts) {
+	r.Copied += more.Copied
+	r.Inserted += more.Inserted
+	r.Updated += more.Updated
+	r.Deleted += more.Deleted
+	r.Truncated += more.Truncated
+	r.DeadLetters += more.DeadLetters
+	r.Substituted += more.Substituted
+}
+
+// CopyProgress is how far a copy has come, over all its runs.
+type CopyProgress struct {
+	ChunksDone int   `json:"chunks_done"`
+	Chunks     int   `json:"chunks"`
+	RowsDone   int64 `json:"rows_done"`
+	// Rows is the source's estimate, until the copy passes it or ends.
+	Rows int64 `json:"rows"`
+	// SecondsLeft is 0 until a chunk of this run has ended.
+	SecondsLeft float64 `json:"seconds_left"`
+}
+
+// Fraction returns the share that is done, from 0 to 1.
+func (p CopyProgress) Fraction() float64 { return float64(p.ChunksDone) / float64(max(p.Chunks, 1)) }

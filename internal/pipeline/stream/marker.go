@@ -1,4 +1,4 @@
-package pipeline
+package stream
 
 import (
 	"context"
@@ -44,7 +44,7 @@ func (m *marker) answer(id uint64) {
 	}
 }
 
-func (m *marker) run(ctx context.Context, stream source.Session) error {
+func (m *marker) run(ctx context.Context, from source.Session) error {
 	for id := uint64(1); ; id++ {
 		select {
 		case <-m.wanted:
@@ -56,7 +56,7 @@ func (m *marker) run(ctx context.Context, stream source.Session) error {
 		m.next = nil
 		m.mu.Unlock()
 		began := time.Now()
-		if err := stream.Mark(ctx, id); err != nil {
+		if err := from.Mark(ctx, id); err != nil {
 			return err
 		}
 		cost := time.Since(began)
@@ -69,7 +69,7 @@ func (m *marker) run(ctx context.Context, stream source.Session) error {
 		}
 		inDemand := len(m.wanted) > 0
 		close(waiters)
-		if inDemand && !sleep(ctx, min(markRest*cost, maxMarkRest)) {
+		if inDemand && !Sleep(ctx, min(markRest*cost, maxMarkRest)) {
 			return context.Cause(ctx)
 		}
 	}

@@ -1,4 +1,4 @@
-package pipeline
+package stream
 
 import (
 	"errors"
@@ -45,23 +45,20 @@ func deadLettersTable(db *rmt.DB) (*rmt.Table, error) {
 	return t, err
 }
 
-func (a *applier) deadLetter(d *source.DeadLetter) error {
-	t, err := deadLettersTable(a.db)
+func (t *tables) deadLetter(d *source.DeadLetter) error {
+	letters, err := deadLettersTable(t.db)
 	if err != nil {
 		return err
 	}
-	m := a.mirrors[d.Table]
-	if m == nil {
-		m = a.edit(d.Table)
-	}
-	a.touch(m)
+	m := t.named(d.Table)
+	t.touch(m)
 	m.rows.DeadLetters++
 	at := d.Time
 	if at.Year() < 1970 || at.Year() > 9999 {
 		at = time.UnixMilli(0) // a record may have no time
 	}
-	return a.batch.Put(t, row.Of(
-		row.Text(a.config.Name), row.Text(a.config.Selection.MirrorName(d.Table)), row.Text(d.Topic), row.Int(int64(d.Partition)),
+	return t.batch.Put(letters, row.Of(
+		row.Text(t.policy.Database), row.Text(t.policy.Selection.MirrorName(d.Table)), row.Text(d.Topic), row.Int(int64(d.Partition)),
 		row.Int(d.Offset), row.Int(at.UnixMilli()), bytesOrNull(d.Key), bytesOrNull(d.Value), row.Text(d.Reason),
 	))
 }

@@ -1,4 +1,4 @@
-package pipeline
+package stream
 
 import (
 	"math/rand/v2"
@@ -16,7 +16,7 @@ func TestQueueKeepsOrderBoundsAndWholeTransactions(t *testing.T) {
 	const limit, lent = 4 << 10, -1
 	for seed := range uint64(200) {
 		synctest.Test(t, func(t *testing.T) {
-			q, random := newQueue(t.Context(), limit, nil), rand.New(rand.NewPCG(seed, 0))
+			q, random := newQueue(t.Context(), limit, 2*limit, nil), rand.New(rand.NewPCG(seed, 0))
 			var committed []int64
 			go func() {
 				defer q.close()

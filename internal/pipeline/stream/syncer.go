@@ -1,11 +1,13 @@
-package pipeline
+package stream
 
 import (
 	"cmp"
+	"context"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/source"
 )
 
@@ -20,8 +22,10 @@ const (
 // from readers by the sync of the one before it. Only once a sync has returned does
 // the source hear of a position.
 type syncer struct {
-	*session
-	owed chan struct{}
+	db       *rmt.DB
+	source   source.Session
+	onCommit func(time.Duration) // may be nil
+	owed     chan struct{}
 
 	// syncing keeps acknowledgements in order.
 	syncing      sync.Mutex
@@ -33,7 +37,9 @@ type syncer struct {
 	began    time.Time
 }
 
-func newSyncer(s *session) *syncer { return &syncer{session: s, owed: make(chan struct{}, 1)} }
+func newSyncer(c *Config) *syncer {
+	return &syncer{db: c.DB, source: c.Source, onCommit: c.OnCommit, owed: make(chan struct{}, 1)}
+}
 
 // add takes a commit that went ahead of the disk.
 func (y *syncer) add(position source.Position, began time.Time) {
@@ -48,21 +54,22 @@ func (y *syncer) stalled() bool {
 	return since != nil && time.Since(*since) > stalledSync
 }
 
-// run syncs until the session ends.
-func (y *syncer) run() {
-	for sleep(y.life, syncDelay) {
-		if err := y.settle(); err != nil {
-			y.end(err)
+// run syncs until ctx ends or a sync fails.
+func (y *syncer) run(ctx context.Context) error {
+	for Sleep(ctx, syncDelay) {
+		if err := y.sync(); err != nil {
+			return err
 		}
 		select {
 		case <-y.owed:
-		case <-y.life.Done():
+		case <-ctx.Done():
 		}
 	}
+	return context.Cause(ctx)
 }
 
-// settle returns once every commit so far is on disk and acknowledged.
-func (y *syncer) settle() error {
+// sync returns once every commit so far is on disk and acknowledged.
+func (y *syncer) sync() error {
 	y.syncing.Lock()
 	defer y.syncing.Unlock()
 	y.mu.Lock()
@@ -80,11 +87,11 @@ func (y *syncer) settle() error {
 }
 
 // acknowledge reports a commit that is on disk. Its position may be nil, and began is zero if it had no rows.
-func (s *session) acknowledge(position source.Position, began time.Time) {
-	if !began.IsZero() && s.config.OnCommit != nil {
-		s.config.OnCommit(time.Since(began))
+func (y *syncer) acknowledge(position source.Position, began time.Time) {
+	if !began.IsZero() && y.onCommit != nil {
+		y.onCommit(time.Since(began))
 	}
 	if position != nil {
-		s.stream.Acknowledge(position)
+		y.source.Acknowledge(position)
 	}
 }
