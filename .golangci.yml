@@ -185,8 +185,27 @@ linters:
           files: ["${base-path}/internal/pipeline/**", "!$test"]
           deny:
             - {pkg: github.com/rmtsync/rmtsync/sink/, desc: only the wiring knows a particular sink}
+        query:
+          files: ["${base-path}/internal/query/**", "!$test"]
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/sink, desc: SQL reads the store and knows no sink}
+            - {pkg: github.com/rmtsync/rmtsync/source, desc: SQL reads the store and knows no source}
+            - {pkg: github.com/rmtsync/rmtsync/internal/pipeline, desc: SQL reads the store and knows no pipeline}
+        # A query flows one way too: syntax -> bind -> plan -> exec.
+        syntax:
+          files: ["${base-path}/internal/query/syntax/**", "${base-path}/internal/query/fault/**", "!$test"]
+          list-mode: strict
+          allow: [$gostd, github.com/rmtsync/rmtsync/rmt/row, github.com/rmtsync/rmtsync/internal/query/fault]
+        plan:
+          files: ["${base-path}/internal/query/bind/**", "${base-path}/internal/query/plan/**", "!$test"]
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/internal/query/exec, desc: a plan does not know how it is run}
+        exec:
+          files: ["${base-path}/internal/query/exec/**", "!$test"]
+          deny:
+            - {pkg: github.com/rmtsync/rmtsync/internal/query/bind, desc: the executor takes plans and no names}
         pebble:
-          files: ["!${base-path}/rmt/**", "!${base-path}/internal/testbed/**", "!$test"]
+          files: ["!${base-path}/rmt/**", "!${base-path}/internal/testbed/**", "!${base-path}/internal/query/sqltest/**", "!$test"]
           deny:
             - {pkg: github.com/cockroachdb/pebble, desc: only rmt knows Pebble}
         testbed:

@@ -36,6 +36,7 @@ type Log struct {
 type Query struct {
 	Timeout       Duration `yaml:"timeout" default:"10m" min:"1ms" help:"How long a statement may run."`
 	MaxMemory     Size     `yaml:"max_memory" default:"1GiB" min:"64KiB" help:"What all running queries together may hold for sorting, grouping and sets, on top of memory."`
+	MaxSpill      Size     `yaml:"max_spill" default:"100GiB" min:"1MiB" help:"What they together may write to disk once that memory is short."`
 	MaxConcurrent int      `yaml:"max_concurrent" default:"100" min:"1" help:"How many statements may run at once."`
 	MaxDepth      int      `yaml:"max_depth" default:"1000" min:"10" max:"20000" help:"How far expressions, subqueries and views may nest."`
 	MaxThreads    int      `yaml:"max_threads" min:"1" max:"1024" help:"How many threads one query scans with. Omitted: the number of cores."`

@@ -40,7 +40,7 @@ func TestDefaults(t *testing.T) {
 		same(t, parsed(t, text), &Config{
 			DataDir: "./rmtsync-data", Memory: 256 << 20, Log: Log{Level: "info", Format: "text"},
 			HTTP:  HTTP{Listen: "127.0.0.1:8123", MaxRequestSize: 256 << 30, MaxConnections: 1024, StallTimeout: Duration(time.Minute)},
-			Query: Query{Timeout: Duration(10 * time.Minute), MaxMemory: 1 << 30, MaxConcurrent: 100, MaxDepth: 1000, MaxSize: 1 << 20},
+			Query: Query{Timeout: Duration(10 * time.Minute), MaxMemory: 1 << 30, MaxSpill: 100 << 30, MaxConcurrent: 100, MaxDepth: 1000, MaxSize: 1 << 20},
 		})
 	}
 	s := parsed(t, shopSource).Sources[0]

@@ -17,6 +17,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/rmtsync/rmtsync/internal/api"
+	"github.com/rmtsync/rmtsync/internal/keyexpr"
 	"github.com/rmtsync/rmtsync/internal/pipeline"
 	"github.com/rmtsync/rmtsync/internal/query"
 	"github.com/rmtsync/rmtsync/internal/testbed/rig"
@@ -111,8 +112,8 @@ func (h *harness) start(rules ...source.Rule) {
 	inner, err := h.newSource(selection)
 	h.must(err)
 	h.pipeline, err = pipeline.New(h.store, pipeline.Config{
-		Name: "db", Source: gatedSource{inner, h}, Sink: embedded.New(h.store, query.CompileKey), Selection: selection,
-		Compile: query.CompileKey, Logger: slog.New(slog.NewTextHandler(h.Output(), nil)),
+		Name: "db", Source: gatedSource{inner, h}, Sink: embedded.New(h.store, keyexpr.Compile), Selection: selection,
+		Compile: keyexpr.Compile, Logger: slog.New(slog.NewTextHandler(h.Output(), nil)),
 	})
 	h.must(err)
 	ctx, cancel := context.WithCancel(context.Background())

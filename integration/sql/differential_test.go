@@ -8,6 +8,8 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/rmtsync/rmtsync/internal/query/sqltest"
 )
 
 var (
@@ -18,7 +20,7 @@ var (
 func TestRandomHistoriesMatchClickHouse(t *testing.T) {
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
-			p, r := newPair(t), newTable(seed)
+			p, r := newPair(t, sqltest.Paths(seed)...), newTable(seed)
 			t.Log(r.create())
 			p.both(r.create())
 			answered := 0
@@ -55,11 +57,15 @@ var lowCardinality = regexp.MustCompile(`LowCardinality\((Nullable\(\w+\)|\w+)\)
 // both runs a statement on each engine, and returns 1 if it gave rows.
 func (p *pair) both(sql string) int {
 	p.t.Helper()
-	got, ourErr := p.ours(sql)
 	want, theirErr := p.theirs(sql)
-	got, want = lowCardinality.ReplaceAllString(got, "$1"), lowCardinality.ReplaceAllString(want, "$1")
-	if ourErr != nil || theirErr != nil || got != want {
-		p.t.Errorf("%s\nhere: %v\nClickHouse: %v\n%s", sql, ourErr, theirErr, firstDifference(got, want))
+	want = lowCardinality.ReplaceAllString(want, "$1")
+	for i, path := range p.paths {
+		got, ourErr := p.ours(i, sql)
+		got = lowCardinality.ReplaceAllString(got, "$1")
+		if ourErr != nil || theirErr != nil || got != want {
+			p.t.Errorf("%s\nhere, with %s: %v\nClickHouse: %v\n%s", sql, path.Name, ourErr, theirErr, firstDifference(got, want))
+			break
+		}
 	}
 	return min(max(strings.Count(want, "\n")-2, 0), 1)
 }

@@ -35,27 +35,31 @@ func TestMain(m *testing.M) {
 	os.Exit(code)
 }
 
-// pair is an empty database called test, here and in ClickHouse.
+// pair is an empty database called test, in ClickHouse and here on each of some paths.
 type pair struct {
-	t     *testing.T
-	store *sqltest.Store
+	t      *testing.T
+	paths  []sqltest.Path
+	stores []*sqltest.Store
 }
 
-func newPair(t *testing.T) *pair {
-	p := &pair{t: t, store: sqltest.Open(t, query.Options{Limits: query.Limits{Threads: 3}})}
-	p.store.Must("CREATE DATABASE test")
+func newPair(t *testing.T, paths ...sqltest.Path) *pair {
+	p := &pair{t: t, paths: paths}
+	for i, path := range paths {
+		p.stores = append(p.stores, path.Open(t))
+		p.stores[i].Must("CREATE DATABASE test")
+	}
 	clickHouse.Exec(t, "DROP DATABASE IF EXISTS test SYNC")
 	clickHouse.Exec(t, "CREATE DATABASE test")
 	return p
 }
 
 // ours and theirs return the output, or "! " and the error's name; and the error.
-func (p *pair) ours(sql string) (string, error) {
-	out, _, err := p.store.Do(query.Request{SQL: sql, Database: "test"})
+func (p *pair) ours(path int, sql string) (string, error) {
+	out, _, err := p.stores[path].Do(query.Request{SQL: sql, Database: "test"})
 	if err != nil {
 		out = "! " + sqltest.ErrorName(err) + "\n"
 	}
-	return out, err
+	return sqltest.WithoutStorage(out), err
 }
 
 func (p *pair) theirs(sql string) (string, error) {
@@ -73,7 +77,7 @@ func (p *pair) theirs(sql string) (string, error) {
 func TestScriptsHoldInClickHouse(t *testing.T) {
 	for _, script := range sqltest.Scripts(t, "../../internal/query/testdata") {
 		t.Run(script.Name, func(t *testing.T) {
-			p := newPair(t)
+			p := newPair(t, sqltest.Path{})
 			for _, step := range script.Steps {
 				if *update {
 					p.update(step)
@@ -97,7 +101,7 @@ func agrees(step *sqltest.Step, got string) bool {
 
 // update leaves an expected error as it is written, with its part of the message.
 func (p *pair) update(step *sqltest.Step) {
-	got, err := p.ours(step.SQL)
+	got, err := p.ours(0, step.SQL)
 	if step.Shared {
 		got, err = p.theirs(step.SQL)
 	}

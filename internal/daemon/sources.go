@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/rmtsync/rmtsync/config"
+	"github.com/rmtsync/rmtsync/internal/keyexpr"
 	"github.com/rmtsync/rmtsync/internal/pipeline"
-	"github.com/rmtsync/rmtsync/internal/query"
 	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/sink/embedded"
 	"github.com/rmtsync/rmtsync/source"
@@ -55,7 +55,7 @@ type running struct {
 // describe makes a source and its sink. It opens no connection and writes nothing.
 func describe(s *config.Source, db *rmt.DB, log *slog.Logger) (_ *running, err error) {
 	r := &running{section: s, config: pipeline.Config{
-		Name: s.Name, Selection: s.Selection(), Compile: query.CompileKey, Logger: log,
+		Name: s.Name, Selection: s.Selection(), Compile: keyexpr.Compile, Logger: log,
 		StopOnSchemaChange: s.OnSchemaChange == "stop", StopOnGap: s.OnGap == "stop", CopyWorkers: s.CopyWorkers,
 		VerifyEvery: time.Duration(s.Verify.Every), VerifyRowsPerSecond: s.Verify.RowsPerSecond,
 	}}
@@ -64,7 +64,7 @@ func describe(s *config.Source, db *rmt.DB, log *slog.Logger) (_ *running, err e
 		r.config.SinkKind = "clickhouse"
 		r.config.Sink, err = newClickHouse(s, env)
 	} else {
-		r.config.SinkKind, r.config.Sink = "embedded", embedded.New(db, query.CompileKey)
+		r.config.SinkKind, r.config.Sink = "embedded", embedded.New(db, keyexpr.Compile)
 	}
 	if err == nil {
 		r.kind, r.config.Source, err = newSource(s, env)

@@ -19,7 +19,7 @@ func (s *session) alter(statement *syntax.Alter) {
 	s.holdTable(held, exclusive)
 	t := s.Catalog.Writable(name)
 	if t.ID() != held.ID() {
-		fault.Must(rmt.ErrDropped)
+		catalog.Must(rmt.ErrDropped)
 	}
 	deletes := func(a syntax.Action) bool { return a.Verb == syntax.DeleteRows }
 	switch {
@@ -37,9 +37,9 @@ func (s *session) deleteRows(t *rmt.Table, actions []syntax.Action) {
 	defer b.Discard()
 	var r row.Row
 	for _, a := range actions {
-		s.StoredRows(t, a.Partition, a.Where, func(cells []row.Value) bool {
+		s.run(s.StoredRows(t, a.Partition, a.Where), func(cells []row.Value) bool {
 			r = expr.AppendCells(r[:0], cells)
-			fault.Must(b.Erase(t, r))
+			catalog.Must(b.Erase(t, r))
 			return true
 		})
 	}
@@ -105,7 +105,7 @@ func (s *session) optimize(statement *syntax.Optimize) {
 	if statement.Partition != nil {
 		matches := catalog.NewScope(s.Env, schema).Partitioning().Matcher(statement.Partition)
 		all, err := s.Catalog.Snapshot.Partitions(t)
-		fault.Must(err)
+		catalog.Must(err)
 		i := slices.IndexFunc(all, func(p rmt.Partition) bool { return matches(p.Key) })
 		if i < 0 {
 			return
@@ -123,5 +123,5 @@ func (s *session) optimize(statement *syntax.Optimize) {
 	if err != nil && s.ctx.Err() != nil {
 		panic(budget.Reason(s.ctx))
 	}
-	fault.Must(err)
+	catalog.Must(err)
 }

@@ -1,8 +1,9 @@
 // Package query runs a single-table subset of ClickHouse's SQL on replacing tables.
 // docs/sql.md lists the subset.
 //
-// This package carries out statements. Below it, syntax parses them, expr compiles
-// expressions, catalog knows what names stand for, and plan runs a SELECT.
+// This package carries out statements. A query goes through syntax, bind, plan and
+// exec. Beside those, catalog knows what names stand for, expr computes expressions
+// over the vectors of a batch, and hashtable and spill hold what does not stream.
 package query
 
 import (
@@ -49,6 +50,12 @@ type Limits struct {
 	// Memory is the bytes that all running queries together may hold for sorting,
 	// grouping and sets. The default is 1 GiB.
 	Memory int64
+	// SpillAfter is how much of that one query holds before it uses the disk. The default, and the most, is half.
+	SpillAfter int64
+	// Spill is the bytes that they together may write to disk for that. The default is 100 GiB.
+	Spill int64
+	// BatchRows is the most rows that are computed at a time. The default is 2048.
+	BatchRows int
 	// Concurrency is how many statements may run at once. The default is 100.
 	Concurrency int
 	// Threads is how many goroutines one query scans with. The default is GOMAXPROCS.
@@ -88,6 +95,7 @@ type Header struct {
 type Summary struct {
 	ReadRows, ReadBytes       int64
 	WrittenRows, WrittenBytes int64
+	SpilledBytes              int64
 	ResultRows                int64
 	Elapsed                   time.Duration
 }

@@ -20,7 +20,6 @@ import (
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
 	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/rmt/row"
-	"github.com/rmtsync/rmtsync/sink"
 )
 
 // Engine runs statements on one store. It is safe for concurrent use.
@@ -44,7 +43,9 @@ type Engine struct {
 func (l Limits) withDefaults() Limits {
 	return Limits{
 		QueryBytes: cmp.Or(l.QueryBytes, 1<<20), Depth: min(cmp.Or(l.Depth, 1000), maxDepth), Time: cmp.Or(l.Time, 10*time.Minute),
-		Memory: cmp.Or(l.Memory, 1<<30), Concurrency: cmp.Or(l.Concurrency, 100), Threads: cmp.Or(l.Threads, runtime.GOMAXPROCS(0)),
+		Memory: cmp.Or(l.Memory, 1<<30), Spill: cmp.Or(l.Spill, 100<<30),
+		Concurrency: cmp.Or(l.Concurrency, 100), Threads: cmp.Or(l.Threads, runtime.GOMAXPROCS(0)),
+		BatchRows: cmp.Or(l.BatchRows, 2048), SpillAfter: l.SpillAfter,
 	}
 }
 
@@ -54,7 +55,9 @@ const maxDepth = 20_000
 // New returns an engine. Use one for each store, since it holds the locks that order writes.
 func New(db *rmt.DB, options Options) *Engine {
 	e := &Engine{db: db, limits: options.Limits.withDefaults(), log: cmp.Or(options.Logger, slog.Default()), started: time.Now(), names: newLock()}
-	e.memory.Limit, e.dropMirrors = e.limits.Memory, options.DropMirrors
+	e.dropMirrors = options.DropMirrors
+	e.memory.Limit, e.memory.SpillLimit = e.limits.Memory, e.limits.Spill
+	e.memory.NewFile = func() (budget.File, error) { return db.NewScratchFile() }
 	e.SetSources(options.Sources)
 	return e
 }
@@ -91,7 +94,7 @@ func (e *Engine) Load(ctx context.Context, name rmt.Name, read func(columns []Co
 	var readErr error
 	summary, err := e.session(ctx, Request{}, func(s *session) {
 		s.open(ctx)
-		w := s.newTableWriter(e.db.NewBatch(), s.Catalog.Writable(s.qualify(name)), nil)
+		w := s.newTableWriter(e.db.NewBatch(), s.Catalog.Writable(s.qualify(syntax.TableName(name))), nil)
 		defer w.batch.Discard()
 		s.releaseSnapshot()
 		if readErr = read(w.columns, func(cells []row.Value) error { return fault.Catch(func() { w.put(cells) }) }); readErr == nil {
@@ -108,7 +111,11 @@ func (e *Engine) session(ctx context.Context, request Request, work func(*sessio
 	}
 	s := &session{engine: e, ctx: ctx, request: request}
 	s.Database = cmp.Or(request.Database, catalog.Default)
-	s.Settings = settings.Query{ReadOnly: request.ReadOnly, Threads: e.limits.Threads, Memory: e.limits.Memory, Time: e.limits.Time}
+	s.Run = s.run
+	s.Settings = settings.Query{
+		ReadOnly: request.ReadOnly, Threads: e.limits.Threads, Memory: e.limits.Memory, Time: e.limits.Time,
+		BatchRows: e.limits.BatchRows, SpillAfter: cmp.Or(e.limits.SpillAfter, e.limits.Memory/2),
+	}
 	s.Env = &expr.Env{
 		Started: e.started, Now: time.Now(), Database: s.Database, User: cmp.Or(request.User, "default"), Version: Dialect, MaxDepth: e.limits.Depth,
 	}
@@ -120,31 +127,4 @@ func (e *Engine) session(ctx context.Context, request Request, work func(*sessio
 		e.log.Error("a statement met an internal error", "error", bug.Message, "stack", string(bug.Stack))
 	}
 	return s.summarize(), err
-}
-
-// CompileKey is a [sink.Compiler].
-func CompileKey(text string, columns []rmt.Column) (compiled *sink.Expression, err error) {
-	err = fault.Catch(func() {
-		depth := Limits{}.withDefaults().Depth
-		n := catalog.BindKey(&expr.Env{MaxDepth: depth}, &rmt.Schema{Columns: columns}, syntax.ParseExpr(text, syntax.Options{MaxDepth: depth}))
-		eval, reads := expr.NewMachine(nil).Compile(n), expr.Columns(n)
-		compiled = &sink.Expression{Type: n.Type, Columns: reads, Eval: func(cells []row.Value) (v row.Value, err error) {
-			for _, i := range reads {
-				if cells[i].IsUnchanged() {
-					return v, errors.New("the value of column " + syntax.QuoteName(columns[i].Name) + " is not known")
-				}
-			}
-			err = fault.Catch(func() { v = eval(cells) })
-			return v, bare(err)
-		}}
-	})
-	return compiled, bare(err)
-}
-
-// bare drops ClickHouse's framing from an error that will not go to a SQL client.
-func bare(err error) error {
-	if framed, ok := errors.AsType[*Error](err); ok {
-		return errors.New(framed.Message)
-	}
-	return err
 }

@@ -114,7 +114,7 @@ func (w *tableWriter) putQuery(q *plan.Query) {
 		casts[i] = env.Cast(expr.Column(i, from), to)
 	}
 	cast := w.machine.CompileRow(casts)
-	q.Run(func(cells []row.Value) bool {
+	w.session.run(q, func(cells []row.Value) bool {
 		cells = cast(cells)
 		for i, v := range cells {
 			if v.IsNull() && !w.columns[i].Type.Nullable {
@@ -155,7 +155,7 @@ func (s *session) evaluate(text string, t *row.Type) (v row.Value, err error) {
 		n := (&expr.Binder{Env: &env}).Bind(syntax.ParseExpr(text, syntax.Options{MaxDepth: env.MaxDepth, Parameters: s.request.Parameters}))
 		v = env.Exactly(expr.Constant(n.Type, expr.NewMachine(env.Budget).Compile(n)(nil)), *t)
 	})
-	return v, bare(err)
+	return v, fault.Bare(err)
 }
 
 // commit fails if the table's columns have changed meanwhile, since the rows might lack a computed one.
@@ -164,7 +164,7 @@ func (w *tableWriter) commit() {
 	s.holdTable(w.table, shared)
 	sameColumn := func(a, b rmt.Column) bool { return a.ID == b.ID }
 	if now := s.Catalog.Snapshot.TableByID(w.table.ID()); now != nil && !slices.EqualFunc(now.Schema().Columns, w.table.Schema().Columns, sameColumn) {
-		fault.Must(rmt.ErrConflict)
+		catalog.Must(rmt.ErrConflict)
 	}
 	size := w.batch.Size()
 	s.commit(w.batch)
@@ -174,5 +174,5 @@ func (w *tableWriter) commit() {
 // commit is a statement's point of no return.
 func (s *session) commit(b *rmt.Batch) {
 	s.Env.Budget.Check()
-	fault.Must(b.Commit())
+	catalog.Must(b.Commit())
 }

@@ -47,13 +47,8 @@ func TestSizeAndNestingLimits(t *testing.T) {
 func TestMemoryLimit(t *testing.T) {
 	s := sqltest.Open(t, query.Options{Limits: query.Limits{Memory: 1 << 20, Threads: 2, Time: time.Minute}})
 	for _, text := range []string{
-		"SELECT number FROM system.numbers ORDER BY -number",
-		"SELECT number FROM numbers(1e12) GROUP BY number SETTINGS max_memory_usage = 1e12",
-		"SELECT DISTINCT number FROM system.numbers FORMAT Null",
-		"SELECT number FROM system.numbers LIMIT 1 BY number FORMAT Null",
-		"SELECT uniqExact(number) FROM system.numbers",
-		"SELECT groupArray(toString(number)) FROM system.numbers",
-		"SELECT toUInt64(1) IN (SELECT number FROM system.numbers)",
+		"SELECT groupArray(toString(number)) FROM numbers(200000) SETTINGS max_memory_usage = 1e12",
+		"SELECT max(repeat(toString(number), 10000)) FROM numbers(1000)",
 		"SELECT repeat('x', 100000000)",
 		"SELECT replaceAll(repeat('x', 10000), 'x', repeat('y', 10000))",
 		"SELECT toFixedString('', 16000000)",

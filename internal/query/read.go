@@ -7,7 +7,6 @@ import (
 	"github.com/rmtsync/rmtsync/internal/query/catalog"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
-	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
@@ -44,9 +43,9 @@ func (s *session) query(statement *syntax.Select) {
 	}
 	s.answer(columns, func(f *format.Format, yield func([]row.Value) bool) {
 		if f.Name == "Null" {
-			s.summary.ResultRows = q.Discard()
+			s.summary.ResultRows = s.runner(q).Discard(q)
 		} else {
-			q.Run(yield)
+			s.run(q, yield)
 		}
 	})
 }
@@ -86,7 +85,7 @@ func (s *session) describe(statement *syntax.Describe) {
 func (s *session) show(statement *syntax.Show) {
 	name := syntax.NewName("name")
 	q := &syntax.Select{
-		Columns: []*syntax.Expr{name}, From: &syntax.From{Table: rmt.Name{Database: catalog.System}}, Where: statement.Where,
+		Columns: []*syntax.Expr{name}, From: &syntax.From{Table: syntax.TableName{Database: catalog.System}}, Where: statement.Where,
 		OrderBy: []syntax.Order{{Expr: name}}, Limit: syntax.Limit{Count: statement.Limit},
 	}
 	switch statement.Object {

@@ -56,7 +56,7 @@ func (r *redefinition) claim(c *syntax.Creation) (name rmt.Name, ok bool) {
 	}
 	r.Catalog.RequireRoom(name.Database)
 	if exists && !c.OrReplace {
-		fault.TableExists.Raise("Table %s already exists", syntax.QuoteTable(name))
+		fault.TableExists.Raise("Table %s already exists", catalog.Quote(name))
 	} else if exists {
 		r.dropTable(name)
 	}
@@ -116,7 +116,7 @@ func (r *redefinition) createView(statement *syntax.CreateView) {
 func (r *redefinition) try(name rmt.Name) {
 	future, context := *r.Catalog, r.Context
 	future.Objects, context.Catalog = r.objects, &future
-	context.Bind(&syntax.Select{Columns: []*syntax.Expr{{Kind: syntax.Star}}, From: &syntax.From{Table: name}})
+	context.Bind(&syntax.Select{Columns: []*syntax.Expr{{Kind: syntax.Star}}, From: &syntax.From{Table: syntax.TableName(name)}})
 }
 
 func (r *redefinition) createDatabase(statement *syntax.CreateDatabase) {
@@ -140,7 +140,7 @@ func (r *redefinition) createPolicy(statement *syntax.CreatePolicy) {
 	case statement.OrReplace:
 		others = slices.Delete(others, i, i+1)
 	default:
-		fault.PolicyExists.Raise("Row policy %s on %s already exists", syntax.QuoteName(p.Name), syntax.QuoteTable(p.Table))
+		fault.PolicyExists.Raise("Row policy %s on %s already exists", syntax.QuoteName(p.Name), catalog.Quote(p.Table))
 	}
 	// A policy may come before its table, so that a mirror is never read without it.
 	if t := r.Catalog.Snapshot.Table(p.Table); r.Catalog.Exists(p.Table) && (t == nil || catalog.IsReady(t)) {
@@ -154,7 +154,7 @@ func (r *redefinition) drop(target *syntax.Target) {
 	name, exists := r.qualify(target.Name), r.has(target)
 	switch {
 	case target.Object == syntax.View && !exists && r.Catalog.Exists(name):
-		fault.BadArguments.Raise("Table %s is not a view", syntax.QuoteTable(name))
+		fault.BadArguments.Raise("Table %s is not a view", catalog.Quote(name))
 	case !exists && target.IfExists:
 	case target.Object == syntax.Database:
 		r.dropDatabase(name.Database)
@@ -163,7 +163,7 @@ func (r *redefinition) drop(target *syntax.Target) {
 	case target.Object != syntax.Policy:
 		r.dropTable(name)
 	case !exists:
-		fault.UnknownPolicy.Raise("There is no row policy %s on %s", syntax.QuoteName(target.Policy), syntax.QuoteTable(name))
+		fault.UnknownPolicy.Raise("There is no row policy %s on %s", syntax.QuoteName(target.Policy), catalog.Quote(name))
 	default:
 		i := r.objects.Policy(target.Policy, name)
 		r.objects.Policies = slices.Delete(r.objects.Policies, i, i+1)
@@ -211,7 +211,7 @@ func (r *redefinition) truncate(target *syntax.Target) {
 	r.holdTable(r.Catalog.Writable(name), exclusive) // or an ALTER could come between, and be lost
 	t := r.Catalog.Writable(name)
 	_, err := r.batch.Truncate(t)
-	fault.Must(err)
+	catalog.Must(err)
 	r.dropped = append(r.dropped, t.ID())
 }
 
@@ -221,7 +221,7 @@ func (r *redefinition) rename(statement *syntax.Rename) {
 		from, to := r.qualify(statement.From[i]), r.qualify(statement.To[i])
 		r.Catalog.RequireRoom(to.Database)
 		if holder, changed := moved[to]; holder != nil || !changed && r.Catalog.Snapshot.Table(to) != nil || r.objects.View(to) != nil {
-			fault.TableExists.Raise("Table %s already exists", syntax.QuoteTable(to))
+			fault.TableExists.Raise("Table %s already exists", catalog.Quote(to))
 		}
 		if v := r.objects.View(from); v != nil {
 			v.Name = to
@@ -231,7 +231,7 @@ func (r *redefinition) rename(statement *syntax.Rename) {
 		if !changed {
 			t = r.Catalog.Writable(from)
 		} else if t == nil {
-			fault.UnknownTable.Raise("Table %s does not exist", syntax.QuoteTable(from))
+			fault.UnknownTable.Raise("Table %s does not exist", catalog.Quote(from))
 		}
 		moved[from], moved[to] = nil, r.batch.Rename(t, to)
 	}

@@ -44,7 +44,7 @@ func TestParallelScansAndSeeks(t *testing.T) {
 			{"SELECT n FROM %s WHERE a = 77 AND b > 95", 4},
 			{"SELECT n FROM %s WHERE a IN (3, 119, 500) AND b IN (0, 99)", 4},
 			{"SELECT n FROM %s WHERE a IN (SELECT 1 WHERE 0)", 1},
-			{"SELECT n FROM %s WHERE (a, b) > (118, 97) ORDER BY a, b LIMIT 3", 3},
+			{"SELECT n FROM %s WHERE (a, b) > (118, 97) ORDER BY a, b LIMIT 3", 64}, // one small batch
 			{"SELECT n FROM %s ORDER BY a DESC, b DESC LIMIT 2", 2},
 			{"SELECT n FROM %s WHERE (a, b) IN (SELECT intDiv(number, 50), number %% 50 FROM numbers(7000)) ORDER BY a DESC, b DESC", 7000 + 6000},
 			{"SELECT sum(n) FROM %s WHERE a IN (SELECT number * 2 FROM numbers(5000)) AND n > 10", 5000 + 6000},

@@ -9,18 +9,21 @@ import (
 	"time"
 
 	"github.com/rmtsync/rmtsync/internal/format"
+	"github.com/rmtsync/rmtsync/internal/query/bind"
 	"github.com/rmtsync/rmtsync/internal/query/budget"
 	"github.com/rmtsync/rmtsync/internal/query/catalog"
+	"github.com/rmtsync/rmtsync/internal/query/exec"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/internal/query/plan"
 	"github.com/rmtsync/rmtsync/internal/query/settings"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
 	"github.com/rmtsync/rmtsync/rmt"
+	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
 // session is one statement on its way.
 type session struct {
-	plan.Context
+	bind.Context
 	engine  *Engine
 	ctx     context.Context
 	request Request
@@ -55,7 +58,7 @@ func (s *session) parse() {
 	} else if raised, _ := errors.AsType[*Error](err); tooLong && (err == nil || raised.Code == fault.Syntax.Number) {
 		fault.Syntax.Raise("Max query size exceeded: the statement is longer than %d bytes, which is the limit; the data of an INSERT does not count", limit)
 	}
-	fault.Must(err)
+	catalog.Must(err)
 	for name, value := range s.request.Settings {
 		s.Settings.Set(name, value)
 	}
@@ -64,7 +67,7 @@ func (s *session) parse() {
 
 func (s *session) open(ctx context.Context) {
 	s.ctx = ctx
-	s.Env.Budget = budget.New(ctx, &s.engine.memory, s.Settings.Memory)
+	s.Env.Budget = budget.New(ctx, &s.engine.memory, budget.Limits{Memory: s.Settings.Memory, SpillAfter: min(s.Settings.SpillAfter, s.Settings.Memory/2)})
 	s.Env.Budget.Check()
 	s.takeSnapshot()
 	s.Catalog.RequireDatabase(s.Database)
@@ -84,7 +87,7 @@ func (s *session) takeSnapshot() {
 func (s *session) releaseSnapshot() {
 	if c := s.Catalog; c != nil {
 		s.Catalog = nil
-		fault.Must(c.Snapshot.Close())
+		catalog.Must(c.Snapshot.Close())
 	}
 }
 
@@ -93,7 +96,9 @@ func (s *session) close() {
 		unlock()
 	}
 	if s.Env.Budget != nil {
-		s.Env.Budget.Close()
+		if err := s.Env.Budget.Close(); err != nil {
+			s.engine.log.Warn("cannot remove a statement's scratch files until the next start", "error", err)
+		}
 	}
 	s.releaseSnapshot()
 }
@@ -101,19 +106,33 @@ func (s *session) close() {
 func (s *session) summarize() Summary {
 	if b := s.Env.Budget; b != nil {
 		s.summary.ReadRows, s.summary.ReadBytes = b.ReadRows.Load(), b.ReadBytes.Load()
+		s.summary.SpilledBytes = b.SpilledBytes.Load()
 	}
 	s.summary.Elapsed = time.Since(s.Env.Now)
 	return s.summary
 }
 
-func (s *session) qualify(name rmt.Name) rmt.Name { return catalog.Qualify(name, s.Database) }
+func (s *session) qualify(name syntax.TableName) rmt.Name { return catalog.Qualify(name, s.Database) }
+
+// runner optimizes q, and returns what runs it.
+func (s *session) runner(q *plan.Query) exec.Runner {
+	q.Optimize(s.Env)
+	// Memory is checked once a batch, so a batch must be a small part of the limit.
+	const bytesPerRow = 4 << 10
+	rows := min(s.Settings.BatchRows, max(int(s.Settings.Memory/bytesPerRow), 1))
+	return exec.Runner{Budget: s.Env.Budget, Threads: s.Settings.Threads, BatchRows: rows}
+}
+
+func (s *session) run(q *plan.Query, yield func(cells []row.Value) bool) { s.runner(q).Run(q, yield) }
 
 func (s *session) execute() {
 	switch statement := s.parsed.Statement.(type) {
 	case *syntax.Select:
 		s.query(statement)
 	case *syntax.Explain:
-		s.answerLines("explain", s.Bind(statement.Select).Explain()...)
+		q := s.Bind(statement.Select)
+		q.Optimize(s.Env)
+		s.answerLines("explain", q.Explain()...)
 	case *syntax.Describe:
 		s.describe(statement)
 	case *syntax.Show:

@@ -1,35 +1,45 @@
-// Package budget holds a running statement to its limits on time and memory.
+// Package budget holds a running statement to its limits on time, memory and disk.
 package budget
 
 import (
 	"context"
 	"errors"
+	"sync"
 	"sync/atomic"
 
 	"github.com/rmtsync/rmtsync/internal/query/fault"
 )
 
-// Pool is the memory that all statements share.
+// Pool is the memory and the scratch space that all statements share.
 type Pool struct {
-	Limit int64
-	used  atomic.Int64
+	Limit, SpillLimit int64
+	NewFile           func() (File, error)
+
+	used, spilled atomic.Int64
 }
+
+// Limits are the bytes of memory that one statement may hold, and those past which it spills.
+type Limits struct{ Memory, SpillAfter int64 }
 
 // Budget is one statement's share. It is safe for concurrent use, and a nil one has no limits.
 type Budget struct {
 	// ReadRows and ReadBytes count what the statement has scanned.
 	ReadRows, ReadBytes atomic.Int64
+	// SpilledBytes counts what it has written to scratch files.
+	SpilledBytes atomic.Int64
 
 	pool    *Pool
-	limit   int64
+	limits  Limits
+	filesMu sync.Mutex
+	files   []File
 	used    atomic.Int64
 	stopped atomic.Pointer[fault.Error]
 	detach  func() bool
 }
 
-// New returns a budget of limit bytes that runs out when ctx ends. Close it after use.
-func New(ctx context.Context, pool *Pool, limit int64) *Budget {
-	b := &Budget{pool: pool, limit: limit}
+// New returns a budget that runs out when ctx ends. Close it after use.
+func New(ctx context.Context, pool *Pool, limits Limits) *Budget {
+	b := &Budget{pool: pool, limits: limits}
 	if ctx.Err() != nil {
 		b.Stop(Reason(ctx))
 	}
@@ -46,10 +56,15 @@ func Reason(ctx context.Context) *fault.Error {
 	return fault.Cancelled.Wrap(cause)
 }
 
-// Close gives the memory back.
-func (b *Budget) Close() {
+// Close gives the memory back, and removes the scratch files.
+func (b *Budget) Close() (err error) {
 	b.detach()
 	b.pool.used.Add(-b.used.Swap(0))
+	b.pool.spilled.Add(-b.SpilledBytes.Load())
+	for _, f := range b.files {
+		err = errors.Join(err, f.Close())
+	}
+	return err
 }
 
 // Stop makes the statement's other goroutines fail too, with the first cause given.
@@ -70,9 +85,9 @@ func (b *Budget) Grow(bytes int) {
 	b.Check()
 	own, all := b.used.Add(int64(bytes)), b.pool.used.Add(int64(bytes))
 	switch {
-	case own > b.limit:
+	case own > b.limits.Memory:
 		fault.MemoryLimit.Raise("The query needs more than %d bytes of memory, which is the limit: "+
-			"narrow it with WHERE or LIMIT, or raise the memory limit of queries", b.limit)
+			"narrow it with WHERE or LIMIT, or raise the memory limit of queries", b.limits.Memory)
 	case all > b.pool.Limit:
 		fault.MemoryLimit.Raise("The running queries together need more than %d bytes of memory, which is the limit: "+
 			"try again when others have ended, or raise the memory limit of queries", b.pool.Limit)

@@ -29,9 +29,13 @@ type Catalog struct {
 }
 
 // Qualify puts a name that has no database into the given one.
-func Qualify(name rmt.Name, database string) rmt.Name {
-	name.Database = cmp.Or(name.Database, database)
-	return name
+func Qualify(name syntax.TableName, database string) rmt.Name {
+	return rmt.Name{Database: cmp.Or(name.Database, database), Table: name.Table}
+}
+
+// Quote returns a table's full name as it must be written in SQL.
+func Quote(name rmt.Name) string {
+	return syntax.QuoteName(name.Database) + "." + syntax.QuoteName(name.Table)
 }
 
 // Databases returns the names of all databases, sorted.
@@ -73,13 +77,13 @@ func (c *Catalog) Table(name rmt.Name) *rmt.Table {
 	switch {
 	case t != nil:
 	case c.Exists(name):
-		fault.NotImplemented.Raise("%s is a view or a system table, and this needs a stored table", syntax.QuoteTable(name))
+		fault.NotImplemented.Raise("%s is a view or a system table, and this needs a stored table", Quote(name))
 	case c.IsSource(name.Database):
 		fault.UnknownTable.Raise("Table %s does not exist: a mirror appears when its first copy is done, and one in a ClickHouse sink "+
-			"is read there; see `rmtsync status`", syntax.QuoteTable(name))
+			"is read there; see `rmtsync status`", Quote(name))
 	default:
 		c.RequireDatabase(name.Database)
-		fault.UnknownTable.Raise("Table %s does not exist", syntax.QuoteTable(name))
+		fault.UnknownTable.Raise("Table %s does not exist", Quote(name))
 	}
 	return t
 }
@@ -92,7 +96,7 @@ func (c *Catalog) Writable(name rmt.Name) *rmt.Table {
 	t := c.Table(name)
 	if IsMirror(t) {
 		fault.TableIsReadOnly.Raise("Table %s is a mirror, which only source %s writes: change the data at the source, or the table in the configuration",
-			syntax.QuoteTable(name), t.Schema().Properties[mirrorprops.Source])
+			Quote(name), t.Schema().Properties[mirrorprops.Source])
 	}
 	return t
 }
@@ -115,7 +119,7 @@ func IsReady(t *rmt.Table) bool { return t.Schema().Properties[mirrorprops.NotRe
 func RequireReady(t *rmt.Table) {
 	if !IsReady(t) {
 		fault.NotReady.Raise("Table %s is not ready: %s; `rmtsync wait` returns when it is",
-			syntax.QuoteTable(t.Name()), t.Schema().Properties[mirrorprops.NotReady])
+			Quote(t.Name()), t.Schema().Properties[mirrorprops.NotReady])
 	}
 }
 
@@ -125,5 +129,5 @@ func (c *Catalog) Scan(t *rmt.Table, scan rmt.Scan, yield func(row.Row) bool) {
 	defer cursor.Close() // for when yield raises
 	for cursor.Next() && yield(cursor.Row()) {
 	}
-	fault.Must(cursor.Close())
+	Must(cursor.Close())
 }

@@ -134,7 +134,7 @@ func (d *Description) Statement(multiline bool) string {
 		gap, opening, between, closing = "\n", "(\n    ", ",\n    ", "\n)"
 	}
 	if d.Engine == viewEngine {
-		return "CREATE VIEW " + syntax.QuoteTable(d.Name) + gap + "AS " + d.Query
+		return "CREATE VIEW " + Quote(d.Name) + gap + "AS " + d.Query
 	}
 	columns := make([]string, len(d.Columns))
 	for i, c := range d.Columns {
@@ -144,7 +144,7 @@ func (d *Description) Statement(multiline bool) string {
 	if d.Comment != "" {
 		clauses = append(clauses, "COMMENT "+syntax.QuoteString(d.Comment))
 	}
-	return "CREATE TABLE " + syntax.QuoteTable(d.Name) + gap + opening + strings.Join(columns, between) + closing + gap + "ENGINE = " + strings.Join(clauses, gap)
+	return "CREATE TABLE " + Quote(d.Name) + gap + opening + strings.Join(columns, between) + closing + gap + "ENGINE = " + strings.Join(clauses, gap)
 }
 
 func (c *Column) definition() string {

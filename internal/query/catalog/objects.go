@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/rmt"
 )
 
@@ -42,10 +41,10 @@ type Policy struct {
 func LoadObjects(s *rmt.Snapshot) *Objects {
 	o := new(Objects)
 	data, err := s.Note(nil, objectsNote)
-	fault.Must(err)
+	Must(err)
 	if data != nil {
 		if err := json.Unmarshal(data, o); err != nil {
-			fault.Must(fmt.Errorf("%w: note %s: %w", rmt.ErrDamaged, objectsNote, err))
+			Must(fmt.Errorf("%w: note %s: %w", rmt.ErrDamaged, objectsNote, err))
 		}
 	}
 	return o
@@ -54,8 +53,8 @@ func LoadObjects(s *rmt.Snapshot) *Objects {
 // Save writes o in a batch.
 func (o *Objects) Save(b *rmt.Batch) {
 	data, err := json.Marshal(o)
-	fault.Must(err)
-	fault.Must(b.SetNote(nil, objectsNote, data))
+	Must(err)
+	Must(b.SetNote(nil, objectsNote, data))
 }
 
 // Clone returns a copy whose lists are safe to change.

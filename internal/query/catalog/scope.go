@@ -43,6 +43,9 @@ func Find(schema *rmt.Schema, name string) int {
 
 // Scope binds names to the cells of a table's stored rows.
 type Scope struct {
+	// First is the id of the first column.
+	First int
+
 	env       *expr.Env
 	schema    *rmt.Schema
 	expanding []int
@@ -50,6 +53,9 @@ type Scope struct {
 
 // NewScope returns the scope of a schema, which it reads anew at each call.
 func NewScope(env *expr.Env, schema *rmt.Schema) *Scope { return &Scope{env: env, schema: schema} }
+
+// Stored returns the node for the cell at a position of a stored row.
+func (s *Scope) Stored(i int) *expr.Node { return expr.Column(s.First+i, s.schema.Columns[i].Type) }
 
 // Column returns the node for a column, a virtual one too, or nil.
 func (s *Scope) Column(name string) *expr.Node {
@@ -71,7 +77,7 @@ func (s *Scope) declared(path []string, name string) *expr.Node {
 	case i < 0 || len(path) > 0:
 		return nil
 	case !isAlias(&s.schema.Columns[i]):
-		return expr.Column(i, s.schema.Columns[i].Type)
+		return s.Stored(i)
 	case slices.Contains(s.expanding, i):
 		fault.CyclicAliases.Raise("Column %s is defined by way of itself", syntax.QuoteName(name))
 	}
@@ -106,7 +112,8 @@ func (s *Scope) Key(names []string) []*expr.Node {
 	nodes := make([]*expr.Node, len(names))
 	for at, name := range names {
 		i := s.schema.Index(name)
-		if nodes[at] = expr.Column(i, s.schema.Columns[i].Type); IsHidden(&s.schema.Columns[i]) {
+		nodes[at] = s.Stored(i)
+		if IsHidden(&s.schema.Columns[i]) {
 			nodes[at] = s.Computed(i)
 		}
 	}

@@ -140,7 +140,7 @@ func listPolicies(l *Listing) {
 		if p.All {
 			users, excepted = nil, users
 		}
-		l.Yield(row.Text(syntax.QuoteName(p.Name)+" ON "+syntax.QuoteTable(p.Table)), row.Text(p.Name), row.Text(p.Table.Database), row.Text(p.Table.Table),
+		l.Yield(row.Text(syntax.QuoteName(p.Name)+" ON "+Quote(p.Table)), row.Text(p.Name), row.Text(p.Table.Database), row.Text(p.Table.Table),
 			row.Text(p.Using), flag(p.Restrictive), flag(p.All), row.List(users), row.List(excepted))
 	}
 }

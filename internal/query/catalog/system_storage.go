@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/rmtsync/rmtsync/internal/query/expr"
-	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
@@ -72,7 +71,7 @@ func listParts(l *Listing) {
 			continue
 		}
 		partitions, err := l.Snapshot.Partitions(t)
-		fault.Must(err)
+		Must(err)
 		by := NewScope(l.Env, t.Schema()).Partitioning()
 		for _, p := range partitions {
 			rows, plainSize := row.Int(0), row.Int(0)
@@ -88,7 +87,7 @@ func listParts(l *Listing) {
 
 func (l *Listing) diskBytes(t *rmt.Table, p *rmt.Partition) row.Value {
 	size, err := l.DB.DiskBytes(t, p)
-	fault.Must(err)
+	Must(err)
 	return row.Uint(size)
 }
 

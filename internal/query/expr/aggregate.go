@@ -4,35 +4,59 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rmtsync/rmtsync/internal/query/budget"
+	"github.com/rmtsync/rmtsync/internal/query/batch"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/rmt/row"
+	"github.com/rmtsync/rmtsync/rmt/vector"
 )
 
-// Accumulator is the state of an aggregate function for one group.
+// Accumulator is the states of an aggregate function, one for each group. Groups are numbered from 0.
 type Accumulator interface {
-	// Add takes one row's arguments, and keeps none of their memory.
-	Add(b *budget.Budget, args []row.Value)
-	// Merge takes over the state that the same function built from later rows.
-	Merge(b *budget.Budget, later Accumulator)
-	Result() row.Value
+	// Grow adds empty states until there are that many.
+	Grow(groups int)
+	// Add takes some rows, none with a NULL argument, and keeps none of their memory.
+	// Groups has each row's group, or is nil if all are in the first.
+	Add(groups []int32, rows int, args []*vector.Vector)
+	// Save appends a group's state, as any number of cells.
+	Save(dst row.Row, group int) row.Row
+	// Merge takes in what the same function saved of later rows, and returns the cells after that.
+	Merge(group int, state row.Row) row.Row
+	// Result is valid as long as the state does not change.
+	Result(group int) row.Value
+	// Bytes is the memory that the states hold.
+	Bytes() int
 }
 
-// NewAccumulator returns an empty state for n, an aggregate.
-func (n *Node) NewAccumulator() Accumulator { return n.aggregate() }
+// Aggregation says how the call of an aggregate function is computed.
+type Aggregation struct {
+	New func() Accumulator
+	// Distinct says that the accumulator must get each list of arguments once for each group.
+	Distinct bool
+
+	conditional bool
+}
+
+// Aggregation is nil unless n is an aggregate.
+func (n *Node) Aggregation() *Aggregation { return n.aggregation }
+
+// Inputs returns what the accumulator of n, an aggregate, takes: its arguments without the condition of If.
+func (n *Node) Inputs() []*Node {
+	if n.aggregation.conditional {
+		return n.Args[:len(n.Args)-1]
+	}
+	return n.Args
+}
 
 type aggregate struct {
 	name     string
 	min, max int
 	// total says that the result is not NULL when no row counts.
 	total bool
-	bind  func(c *call) (row.Type, func() Accumulator)
+	bind  func(c *call) (row.Type, Aggregation)
 }
 
 var aggregates = []aggregate{
-	{"count", 0, 1, true, func(*call) (row.Type, func() Accumulator) {
-		return uint64Type, func() Accumulator { return new(counter) }
-	}},
+	{"count", 0, 1, true, counting(false)},
 	{"sum", 1, 1, false, bindSum},
 	{"avg", 1, 1, false, bindAverage},
 	{"min", 1, 1, false, ranking(-1)},
@@ -41,11 +65,9 @@ var aggregates = []aggregate{
 	{"argMax", 2, 2, false, ranking(1)},
 	{"any", 1, 1, false, picking(false)},
 	{"anyLast", 1, 1, false, picking(true)},
-	{"uniqExact", 1, many, true, bindUnique},
-	{"uniq", 1, many, true, bindUnique},
-	{"groupArray", 1, 1, true, func(c *call) (row.Type, func() Accumulator) {
-		return arrayOf(c.typ(0)), func() Accumulator { return new(collector) }
-	}},
+	{"uniqExact", 1, many, true, counting(true)},
+	{"uniq", 1, many, true, counting(true)},
+	{"groupArray", 1, 1, true, bindGroupArray},
 }
 
 // aggregateCall binds an aggregate, with the suffixes Distinct and If.
@@ -54,7 +76,7 @@ func (e *Env) aggregateCall(name string, args []*Node) *Node {
 	base, distinct := strings.CutSuffix(base, "Distinct")
 	suffixes := name[len(base):]
 	if distinct && strings.EqualFold(base, "count") {
-		base, distinct = "uniqExact", false
+		base = "uniqExact"
 	}
 	i := slices.IndexFunc(aggregates, func(a aggregate) bool { return strings.EqualFold(a.name, base) })
 	if i < 0 {
@@ -71,87 +93,133 @@ func (e *Env) aggregateCall(name string, args []*Node) *Node {
 	}
 	c := *whole
 	if conditional {
-		if whole.wantCount(1, many); !isCondition(args[len(args)-1].Type) {
+		whole.wantCount(1, many)
+		if !isCondition(args[len(args)-1].Type) {
 			whole.refuse()
 		}
 		c.args = args[:len(args)-1]
 	}
 	c.wantCount(a.min, a.max)
-	t, create := a.bind(&c)
-	if distinct {
-		create = eachOnce(create)
-	}
-	if nullable := c.anyNullable(); nullable || conditional {
-		t.Nullable = nullable && !a.total && (t.Kind < row.Array || c.args[0].Type.Nullable)
-		create = sifted(create, conditional, t.Nullable)
+	t, how := a.bind(&c)
+	how.Distinct, how.conditional = how.Distinct || distinct, conditional
+	t.Nullable = c.anyNullable() && !a.total && (t.Kind < row.Array || c.args[0].Type.Nullable)
+	if create := how.New; t.Nullable {
+		how.New = func() Accumulator { return &nullIfEmpty{inner: create()} }
 	}
 	n := whole.node(t, aggregateNode)
-	n.aggregate = create
+	n.aggregation = &how
 	return n
 }
 
-// sieve passes on the rows that have no NULL and meet the condition.
-type sieve struct {
-	inner                       Accumulator
-	conditional, nullable, used bool
-}
-
-func sifted(create func() Accumulator, conditional, nullable bool) func() Accumulator {
-	return func() Accumulator { return &sieve{inner: create(), conditional: conditional, nullable: nullable} }
-}
-
-func (s *sieve) Add(b *budget.Budget, args []row.Value) {
-	if last := len(args) - 1; s.conditional {
-		if !isTrue(args[last]) {
-			return
+// Feed returns what picks the rows of a batch that the aggregate n counts, those that meet its
+// condition and have no NULL, and computes their [Node.Inputs]. Groups is as for [Accumulator.Add].
+func (m *Machine) Feed(n *Node) func(b *batch.Batch, groups []int32) (_ []int32, rows int, args []*vector.Vector) {
+	inputs := n.Inputs()
+	compute := m.Programs(inputs)
+	condition := m.steps(n.Args[len(inputs):])
+	nullable := slices.ContainsFunc(inputs, func(n *Node) bool { return n.Type.Nullable })
+	spares := make([]vector.Vector, len(inputs))
+	var complete, picked []int32
+	pick := func(groups, rows []int32) []int32 {
+		if groups == nil {
+			return nil
 		}
-		args = args[:last]
+		picked = batch.Pick(picked, groups, rows) // in place is safe, as the rows rise
+		return picked
 	}
-	if !slices.ContainsFunc(args, row.Value.IsNull) {
-		s.used = true
-		s.inner.Add(b, args)
+	return func(b *batch.Batch, groups []int32) ([]int32, int, []*vector.Vector) {
+		if len(condition) > 0 {
+			s := &condition[0]
+			s.picked = TrueRows(s.picked, s.program(b))
+			if len(s.picked) == 0 {
+				return nil, 0, nil
+			}
+			b, groups = s.batch.Select(b, s.picked), pick(groups, s.picked)
+		}
+		args := compute(b)
+		if !nullable || !slices.ContainsFunc(args, MayHoldNull) {
+			return groups, b.Len(), args
+		}
+		complete = CompleteRows(complete, args)
+		for i, arg := range args {
+			args[i] = batch.Gather(arg, complete, &spares[i])
+			args[i].Nulls = args[i].Nulls[:0]
+		}
+		return pick(groups, complete), len(complete), args
 	}
 }
 
-func (s *sieve) Merge(b *budget.Budget, later Accumulator) {
-	s.used = s.used || later.(*sieve).used
-	s.inner.Merge(b, later.(*sieve).inner)
+// MayHoldNull is a quick test that is false only for a vector without NULL.
+func MayHoldNull(v *vector.Vector) bool {
+	return len(v.Nulls) > 0 || v.Form == vector.Values || v.Form == vector.Coded
 }
 
-func (s *sieve) Result() row.Value {
-	if s.nullable && !s.used {
+// CompleteRows returns the places at which no vector has NULL, in the memory of dst.
+func CompleteRows(dst []int32, vectors []*vector.Vector) []int32 {
+	dst = batch.Sequence(dst, 0, vectors[0].Len())
+	for _, v := range vectors {
+		if !MayHoldNull(v) {
+			continue
+		}
+		n := 0
+		for _, at := range dst {
+			dst[n] = at
+			n += int(bit(!v.At(int(at)).IsNull()))
+		}
+		dst = dst[:n]
+	}
+	return dst
+}
+
+// groupAt returns the group of row i, of the groups that [Accumulator.Add] takes.
+func groupAt(groups []int32, i int) int {
+	if groups == nil {
+		return 0
+	}
+	return int(groups[i])
+}
+
+// grown returns states with zeros added until there are n.
+func grown[T any](states []T, n int) []T {
+	return append(states, make([]T, max(n-len(states), 0))...)
+}
+
+// nullIfEmpty gives NULL for a group that has had no row.
+type nullIfEmpty struct {
+	inner Accumulator
+	used  []bool
+}
+
+func (a *nullIfEmpty) Grow(groups int) {
+	a.used = grown(a.used, groups)
+	a.inner.Grow(groups)
+}
+
+func (a *nullIfEmpty) Add(groups []int32, rows int, args []*vector.Vector) {
+	if groups == nil {
+		a.used[0] = true
+	}
+	for _, group := range groups {
+		a.used[group] = true
+	}
+	a.inner.Add(groups, rows, args)
+}
+
+func (a *nullIfEmpty) Save(dst row.Row, group int) row.Row {
+	return a.inner.Save(dst.Append(boolean(a.used[group])), group)
+}
+
+func (a *nullIfEmpty) Merge(group int, state row.Row) row.Row {
+	used, state := state.Next()
+	a.used[group] = a.used[group] || isTrue(used)
+	return a.inner.Merge(group, state)
+}
+
+func (a *nullIfEmpty) Result(group int) row.Value {
+	if !a.used[group] {
 		return row.Null()
 	}
-	return s.inner.Result()
+	return a.inner.Result(group)
 }
 
-// distinct passes on the first row with each list of arguments.
-type distinct struct {
-	inner Accumulator
-	seen  unique
-	rows  []row.Row
-}
-
-func eachOnce(create func() Accumulator) func() Accumulator {
-	return func() Accumulator { return &distinct{inner: create()} }
-}
-
-func (d *distinct) Add(b *budget.Budget, args []row.Value) {
-	before := d.seen.size()
-	if d.seen.Add(b, args); d.seen.size() > before {
-		r := row.Of(args...)
-		b.Grow(valueBytes + cap(r))
-		d.rows = append(d.rows, r)
-		d.inner.Add(b, args)
-	}
-}
-
-func (d *distinct) Merge(b *budget.Budget, later Accumulator) {
-	var args []row.Value
-	for _, r := range later.(*distinct).rows {
-		args = r.Decode(args)
-		d.Add(b, args)
-	}
-}
-
-func (d *distinct) Result() row.Value { return d.inner.Result() }
+func (a *nullIfEmpty) Bytes() int { return cap(a.used) + a.inner.Bytes() }

@@ -39,13 +39,15 @@ func ring(integers func(x, y uint64) uint64, floats func(x, y float64) float64) 
 		}
 		t := integerType(c.name == "minus" || isSigned(a) || isSigned(b), 2*max(width(a), width(b)))
 		wrap := wrapper(t)
-		return c.strict(t, func(f *frame) row.Value { return wrap(integers(f.v[0].Uint(), f.v[1].Uint())) })
+		n := c.strict(t, func(f *frame) row.Value { return wrap(integers(f.v[0].Uint(), f.v[1].Uint())) })
+		return vectored(n, exactKernel(c.name, t, 0, 0))
 	}
 }
 
 func floatArithmetic(c *call, compute func(x, y float64) float64) *Node {
 	x, y := floater(c.typ(0)), floater(c.typ(1))
-	return c.strict(float64Type, func(f *frame) row.Value { return row.Float(compute(x(f.v[0]), y(f.v[1]))) })
+	n := c.strict(float64Type, func(f *frame) row.Value { return row.Float(compute(x(f.v[0]), y(f.v[1]))) })
+	return vectored(n, floatKernel(c.name, c.typ(0), c.typ(1)))
 }
 
 func bindDivide(c *call) *Node {
@@ -79,6 +81,7 @@ func bindIntDiv(c *call) *Node {
 		}
 		return wrap(quotient)
 	})
+	n = vectored(n, exactKernel(c.name, t, 0, 0))
 	if by := c.args[1]; by.IsConstant() && by.Value.IsInt64() && by.Value.Int() > 0 && isSigned(a) == isSigned(t) {
 		return rising(n)
 	}
@@ -103,13 +106,14 @@ func bindModulo(c *call) *Node {
 		t = integerType(true, 2*width(b))
 	}
 	wrap := wrapper(t)
-	return c.strict(t, func(f *frame) row.Value {
+	n := c.strict(t, func(f *frame) row.Value {
 		remainder := magnitude(f.v[0]) % divisor(f.v[1])
 		if isNegative(f.v[0]) {
 			remainder = -remainder
 		}
 		return wrap(remainder)
 	})
+	return vectored(n, remainderKernel(t))
 }
 
 func bindNegate(c *call) *Node {

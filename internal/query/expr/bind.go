@@ -26,7 +26,14 @@ type Env struct {
 	// Deterministic refuses now(), rand() and the like, as a key must.
 	Deterministic bool
 
-	depth, parts int
+	depth, parts, columns int
+}
+
+// NewColumns returns the first of that many column ids that the statement has not used.
+func (e *Env) NewColumns(count int) (first int) {
+	e.Count(count)
+	e.columns += count
+	return e.columns - count
 }
 
 // Enter counts one more level of nesting, until Leave.

@@ -62,7 +62,7 @@ func castFunctions() []function {
 		function{"toLowCardinality", 1, 1, func(c *call) *Node {
 			t := c.args[0].Type
 			t.LowCardinality = true
-			return c.lazy(t, firstArgument)
+			return c.retyped(t)
 		}},
 	)
 }
@@ -145,6 +145,10 @@ func (e *Env) cast(n *Node, t row.Type, how fallback) *Node {
 		}
 		panic(failure.Wrap(err))
 	})
+	result = vectored(result, castKernel(n.Type, t))
+	if isDay(to) {
+		result = grained(result, secondsPerDay)
+	}
 	if isTime(from) && isTime(to) || to.Holds(from) && !isFloat(to) {
 		return rising(result)
 	}

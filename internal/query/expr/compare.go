@@ -38,7 +38,8 @@ func comparison(less, equal, greater, nan int64) func(*call) *Node {
 		compare := c.comparands(less == greater)
 		t := uint8Type
 		t.Nullable = holdsNull(c.typ(0)) || holdsNull(c.typ(1))
-		return c.guarded(t, passVerbatim, func(f *frame) row.Value { return results[compare(f.v[0], f.v[1])+1] })
+		n := c.guarded(t, passVerbatim, func(f *frame) row.Value { return results[compare(f.v[0], f.v[1])+1] })
+		return vectored(n, compareKernel(c.name, c.typ(0), c.typ(1)))
 	}
 }
 

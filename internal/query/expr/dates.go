@@ -84,21 +84,21 @@ func dateFunctions() []function {
 		{"toYear YEAR", 1, 2, risingPart(row.UInt16, time.Time.Year)},
 		{"toYYYYMM", 1, 2, risingPart(row.UInt32, func(at time.Time) int { return yyyymmdd(at) / 100 })},
 		{"toYYYYMMDD", 1, 2, risingPart(row.UInt32, yyyymmdd)},
-		{"toYYYYMMDDhhmmss", 1, 2, part(row.UInt64, isTime, func(at time.Time) int {
+		{"toYYYYMMDDhhmmss", 1, 2, part(row.UInt64, isTime, 1, func(at time.Time) int {
 			return yyyymmdd(at)*1000000 + at.Hour()*10000 + at.Minute()*100 + at.Second()
 		})},
-		{"toQuarter QUARTER", 1, 2, part(row.UInt8, isTime, func(at time.Time) int { return int(at.Month()+2) / 3 })},
-		{"toMonth MONTH", 1, 2, part(row.UInt8, isTime, func(at time.Time) int { return int(at.Month()) })},
-		{"toDayOfYear DAYOFYEAR", 1, 2, part(row.UInt16, isTime, time.Time.YearDay)},
-		{"toDayOfMonth DAY DAYOFMONTH", 1, 2, part(row.UInt8, isTime, time.Time.Day)},
-		{"toDayOfWeek DAYOFWEEK", 1, 1, part(row.UInt8, isTime, weekday)},
-		{"toISOWeek", 1, 2, part(row.UInt8, isTime, func(at time.Time) int {
+		{"toQuarter QUARTER", 1, 2, part(row.UInt8, isTime, secondsPerDay, func(at time.Time) int { return int(at.Month()+2) / 3 })},
+		{"toMonth MONTH", 1, 2, part(row.UInt8, isTime, secondsPerDay, func(at time.Time) int { return int(at.Month()) })},
+		{"toDayOfYear DAYOFYEAR", 1, 2, part(row.UInt16, isTime, secondsPerDay, time.Time.YearDay)},
+		{"toDayOfMonth DAY DAYOFMONTH", 1, 2, part(row.UInt8, isTime, secondsPerDay, time.Time.Day)},
+		{"toDayOfWeek DAYOFWEEK", 1, 1, part(row.UInt8, isTime, secondsPerDay, weekday)},
+		{"toISOWeek", 1, 2, part(row.UInt8, isTime, secondsPerDay, func(at time.Time) int {
 			_, week := at.ISOWeek()
 			return week
 		})},
-		{"toHour HOUR", 1, 2, part(row.UInt8, isMoment, time.Time.Hour)},
-		{"toMinute MINUTE", 1, 2, part(row.UInt8, isMoment, time.Time.Minute)},
-		{"toSecond SECOND", 1, 2, part(row.UInt8, isMoment, time.Time.Second)},
+		{"toHour HOUR", 1, 2, part(row.UInt8, isMoment, 3600, time.Time.Hour)},
+		{"toMinute MINUTE", 1, 2, part(row.UInt8, isMoment, 60, time.Time.Minute)},
+		{"toSecond SECOND", 1, 2, part(row.UInt8, isMoment, 1, time.Time.Second)},
 		{"toUnixTimestamp", 1, 2, func(c *call) *Node {
 			seconds := c.Call("toDateTime", c.args...)
 			return c.Cast(seconds, row.Type{Kind: row.UInt32, Nullable: seconds.Type.Nullable})
@@ -117,17 +117,19 @@ func dateFunctions() []function {
 	}
 }
 
-func part(result row.Kind, accepts func(row.Type) bool, compute func(time.Time) int) func(*call) *Node {
+// part binds a part of a time that changes at most once in that many seconds.
+func part(result row.Kind, accepts func(row.Type) bool, seconds int64, compute func(time.Time) int) func(*call) *Node {
 	return func(c *call) *Node {
 		c.want(accepts, isString)
 		c.inZone(1)
 		read := timeReader(c.typ(0))
-		return c.strict(row.Type{Kind: result}, func(f *frame) row.Value { return row.Int(int64(compute(read(f.v[0])))) })
+		n := c.strict(row.Type{Kind: result}, func(f *frame) row.Value { return row.Int(int64(compute(read(f.v[0])))) })
+		return grained(n, seconds)
 	}
 }
 
 func risingPart(result row.Kind, compute func(time.Time) int) func(*call) *Node {
-	return func(c *call) *Node { return rising(part(result, isTime, compute)(c)) }
+	return func(c *call) *Node { return rising(part(result, isTime, secondsPerDay, compute)(c)) }
 }
 
 func toTicks(scale int) func(*call) *Node {

@@ -30,6 +30,13 @@ func exactSum(a, b row.Value) row.Value {
 
 func exactNegative(a row.Value) row.Value { return exactProduct(a, row.Int(-1)) }
 
+func exactDifference(a, b row.Value) row.Value { return exactSum(a, exactNegative(b)) }
+
+func exactQuotient(a, b row.Value) row.Value {
+	quotient, _ := exactDivision(a, b)
+	return quotient
+}
+
 func exactProduct(a, b row.Value) row.Value {
 	if a.IsInt64() && b.IsInt64() {
 		if high, low := bits.Mul64(magnitude(a), magnitude(b)); high == 0 && low <= math.MaxInt64 {
@@ -125,33 +132,23 @@ func decimalArithmetic(c *call) *Node {
 	if isDecimal(a) && isDecimal(b) {
 		t.Size = storedDigits(t.Size)
 	}
-	var compute func(x, y row.Value) row.Value
-	switch scale := t.Scale; c.name {
-	case "plus":
-		compute = func(x, y row.Value) row.Value {
-			return exactSum(rescale(x, a.Scale, scale), rescale(y, b.Scale, scale))
-		}
-	case "minus":
-		compute = func(x, y row.Value) row.Value {
-			return exactSum(rescale(x, a.Scale, scale), exactNegative(rescale(y, b.Scale, scale)))
-		}
+	// The digits that each argument gains before it is computed with.
+	digitsX, digitsY := t.Scale-a.Scale, t.Scale-b.Scale
+	switch c.name {
 	case "multiply":
-		t.Scale, compute = a.Scale+b.Scale, exactProduct
+		t.Scale, digitsX, digitsY = a.Scale+b.Scale, 0, 0
 	case "divide":
 		if isDecimal(a) {
 			t.Scale = a.Scale
 		}
-		shift := t.Scale + b.Scale
-		compute = func(x, y row.Value) row.Value {
-			quotient, _ := exactDivision(rescale(x, a.Scale, shift), y)
-			return quotient
-		}
-	default:
-		return c.refuse()
+		digitsX, digitsY = t.Scale+b.Scale-a.Scale, 0
 	}
 	if t.Scale > t.Size {
 		fault.DecimalOverflow.Raise("The result of %s would have %d digits after the point, more than its type holds: cast an operand to a wider Decimal", c.name, t.Scale)
 	}
-	bytes := storedBytes(t)
-	return c.strict(t, func(f *frame) row.Value { return checkDecimal(compute(f.v[0], f.v[1]), bytes) })
+	compute, bytes := exactFunctions[c.name], storedBytes(t)
+	n := c.strict(t, func(f *frame) row.Value {
+		return checkDecimal(compute(rescale(f.v[0], 0, digitsX), rescale(f.v[1], 0, digitsY)), bytes)
+	})
+	return vectored(n, exactKernel(c.name, t, digitsX, digitsY))
 }

@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -163,7 +164,8 @@ func (c *call) truncate(u *unit, n, firstDay int64, wide bool) *Node {
 		t.Kind++
 	}
 	read := timeReader(from)
-	return rising(c.timed(t, func(f *frame) time.Time { return u.start(read(f.v[0]), n, firstDay) }))
+	start := c.timed(t, func(f *frame) time.Time { return u.start(read(f.v[0]), n, firstDay) })
+	return rising(grained(start, cmp.Or(u.seconds, secondsPerDay)))
 }
 
 func startOf(u *unit, n, firstDay int64) func(*call) *Node {

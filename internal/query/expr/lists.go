@@ -12,11 +12,7 @@ func constructorFunctions() []function {
 	return []function{
 		{"CAST _CAST", 2, 2, bindCast},
 		{"tuple", 0, many, func(c *call) *Node {
-			types := make([]row.Type, len(c.args))
-			for i, arg := range c.args {
-				types[i] = arg.Type
-			}
-			return c.guarded(tupleOf(types), passAll, makeList)
+			return c.guarded(tupleOf(Types(c.args)), passAll, makeList)
 		}},
 		{"array", 0, many, func(c *call) *Node { return c.guarded(arrayOf(c.unify()), passAll, makeList) }},
 		{"has", 2, 2, searcher(uint8Type, func(position int) row.Value { return boolean(position > 0) })},

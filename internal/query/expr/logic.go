@@ -16,7 +16,7 @@ func logicFunctions() []function {
 			if c.typ(0).Kind == row.Nothing {
 				return c.args[0]
 			}
-			return c.strict(c.logicType(), func(f *frame) row.Value { return boolean(!isTrue(f.v[0])) })
+			return vectored(c.strict(c.logicType(), func(f *frame) row.Value { return boolean(!isTrue(f.v[0])) }), notKernel)
 		}},
 		{"xor", 2, 2, func(c *call) *Node {
 			return c.strict(c.logicType(), func(f *frame) row.Value { return boolean(isTrue(f.v[0]) != isTrue(f.v[1])) })
@@ -49,7 +49,7 @@ func nullFunctions() []function {
 		{"toNullable", 1, 1, func(c *call) *Node {
 			t := c.typ(0)
 			t.Nullable = true
-			return c.lazy(t, firstArgument)
+			return c.retyped(t)
 		}},
 		{"greatest", 1, many, extreme(1)},
 		{"least", 1, many, extreme(-1)},
@@ -57,6 +57,11 @@ func nullFunctions() []function {
 }
 
 func firstArgument(_ *Machine, args []Eval) Eval { return args[0] }
+
+// retyped returns the only argument, unchanged, as a value of type t.
+func (c *call) retyped(t row.Type) *Node {
+	return programmed(c.lazy(t, firstArgument), func(m *Machine, n *Node) Program { return m.Program(n.Args[0]) })
+}
 
 func (c *call) logicType() row.Type {
 	c.want(isCondition)
@@ -70,7 +75,7 @@ func (c *call) logicType() row.Type {
 // connective binds AND or OR, which the first decisive argument settles.
 func connective(decisive bool) func(*call) *Node {
 	return func(c *call) *Node {
-		return c.lazy(c.logicType(), func(_ *Machine, args []Eval) Eval {
+		n := c.lazy(c.logicType(), func(_ *Machine, args []Eval) Eval {
 			return func(cells []row.Value) row.Value {
 				result := boolean(!decisive)
 				for _, arg := range args {
@@ -83,6 +88,7 @@ func connective(decisive bool) func(*call) *Node {
 				return result
 			}
 		})
+		return programmed(n, connectiveProgram(decisive))
 	}
 }
 
@@ -108,7 +114,7 @@ func bindBranches(c *call) *Node {
 			c.args[i] = c.Cast(arg, t)
 		}
 	}
-	return c.lazy(t, func(_ *Machine, args []Eval) Eval {
+	n := c.lazy(t, func(_ *Machine, args []Eval) Eval {
 		return func(cells []row.Value) row.Value {
 			for i := 0; i < last; i += 2 {
 				if isTrue(args[i](cells)) {
@@ -118,6 +124,7 @@ func bindBranches(c *call) *Node {
 			return args[last](cells)
 		}
 	})
+	return programmed(n, branchesProgram)
 }
 
 func bindCase(c *call) *Node {
@@ -145,7 +152,8 @@ func bindThrowIf(c *call) *Node {
 
 func nullTest(wanted bool) func(*call) *Node {
 	return func(c *call) *Node {
-		return c.guarded(uint8Type, passAll, func(f *frame) row.Value { return boolean(f.v[0].IsNull() == wanted) })
+		n := c.guarded(uint8Type, passAll, func(f *frame) row.Value { return boolean(f.v[0].IsNull() == wanted) })
+		return vectored(n, nullTestKernel(wanted))
 	}
 }
 
@@ -183,7 +191,7 @@ func bindCoalesce(c *call) *Node {
 	}
 	t := c.unify()
 	t.Nullable = sure < 0
-	return c.lazy(t, func(_ *Machine, args []Eval) Eval {
+	n := c.lazy(t, func(_ *Machine, args []Eval) Eval {
 		return func(cells []row.Value) (v row.Value) {
 			for i := 0; i < len(args) && v.IsNull(); i++ {
 				v = args[i](cells)
@@ -191,6 +199,7 @@ func bindCoalesce(c *call) *Node {
 			return v
 		}
 	})
+	return programmed(n, coalesceProgram)
 }
 
 // extreme binds greatest or least, which pass over NULL.

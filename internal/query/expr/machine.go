@@ -35,7 +35,7 @@ func NewMachine(b *budget.Budget) *Machine { return &Machine{budget: b, row: 1} 
 // NextRow must be called between rows. Within one, rand() is the same wherever it stands.
 func (m *Machine) NextRow() { m.row++ }
 
-// Compile returns the closure for n, which holds no aggregate.
+// Compile returns the closure that computes n, which holds no aggregate, for one row.
 func (m *Machine) Compile(n *Node) Eval {
 	switch n.kind {
 	case constantNode:

@@ -24,6 +24,7 @@ type Members struct {
 	pages  [][]int64
 	values []row.Value
 	count  int
+	owned  int // the bytes of strings and lists
 	// sorted is how many of the first members are known to ascend.
 	sorted int
 }
@@ -63,14 +64,14 @@ func (m *Members) add(b *budget.Budget, v row.Value) {
 		m.settle(b)
 	}
 	if m.values == nil && v.IsInt64() {
-		m.addInteger(b, v.Int())
+		m.addInteger(v.Int())
 	} else {
-		m.addValue(b, v)
+		m.addValue(v)
 	}
 	m.count++
 }
 
-func (m *Members) addInteger(b *budget.Budget, n int64) {
+func (m *Members) addInteger(n int64) {
 	if m.sorted == m.count && (m.count == 0 || m.At(m.count-1).Int() < n) {
 		m.sorted++
 	}
@@ -78,24 +79,23 @@ func (m *Members) addInteger(b *budget.Budget, n int64) {
 		// The first page starts small, since most lists are short.
 		m.pages = append(m.pages, make([]int64, 0, min(m.count, integersPerPage)))
 	}
-	b.Grow(integerBytes)
 	last := &m.pages[len(m.pages)-1]
 	*last = append(*last, n)
 }
 
-func (m *Members) addValue(b *budget.Budget, v row.Value) {
-	if before := cap(m.values); len(m.values) == before {
-		grown := slices.AppendSeq(make([]row.Value, 0, m.count+m.count/2+8), m.All())
-		b.Grow((cap(grown) - before) * valueBytes)
-		if m.pages != nil {
-			b.Shrink(m.count * integerBytes)
-		}
-		m.values, m.pages = grown, nil
+func (m *Members) addValue(v row.Value) {
+	if m.pages != nil {
+		m.values, m.pages = slices.Collect(m.All()), nil
 	}
-	if size := len(v.Bytes()); size > 0 {
-		b.Grow(size)
-	}
+	m.owned += len(v.Bytes())
 	m.values = append(m.values, v.Clone())
+}
+
+func (m *Members) bytes() int {
+	if m.values == nil {
+		return m.count * integerBytes
+	}
+	return cap(m.values)*valueBytes + m.owned
 }
 
 // settle sorts the members and drops repeats.
@@ -103,19 +103,22 @@ func (m *Members) settle(b *budget.Budget) {
 	switch {
 	case m.sorted == m.count:
 	case m.values == nil:
-		m.settleIntegers(b)
+		m.settleIntegers()
 	default:
 		slices.SortFunc(m.values, func(x, y row.Value) int {
 			b.Check()
 			return compareKeys(x, y)
 		})
 		m.values = slices.CompactFunc(m.values, sameKey)
-		m.count = len(m.values)
+		m.count, m.owned = len(m.values), 0
+		for _, v := range m.values {
+			m.owned += len(v.Bytes())
+		}
 	}
 	m.sorted = m.count
 }
 
-func (m *Members) settleIntegers(b *budget.Budget) {
+func (m *Members) settleIntegers() {
 	all := slices.Concat(m.pages...)
 	slices.Sort(all)
 	all = slices.Compact(all)
@@ -124,7 +127,6 @@ func (m *Members) settleIntegers(b *budget.Budget) {
 		m.pages[used] = append(m.pages[used][:0], page...)
 		used++
 	}
-	b.Shrink((m.count - len(all)) * integerBytes)
 	m.pages, m.count = slices.Delete(m.pages, used, len(m.pages)), len(all)
 }
 

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/rmtsync/rmtsync/internal/query/budget"
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
@@ -43,13 +42,11 @@ func TestMembersSettleInOrderEachOnce(t *testing.T) {
 }
 
 func TestIntegerMembersTakeEightBytesEach(t *testing.T) {
-	b := budget.New(t.Context(), &budget.Pool{Limit: math.MaxInt64}, math.MaxInt64)
-	defer b.Close()
 	var members Members
 	for i := range int64(30_000) {
-		members.add(b, row.Int(i%10_000))
+		members.add(nil, row.Int(i%10_000))
 	}
-	if members.settle(b); b.Used() != 80_000 {
-		t.Errorf("10,000 distinct integers hold %d bytes", b.Used())
+	if members.settle(nil); members.bytes() != 80_000 {
+		t.Errorf("10,000 distinct integers hold %d bytes", members.bytes())
 	}
 }

@@ -1,9 +1,10 @@
 // Package expr types SQL expressions as ClickHouse does and compiles them.
 //
 // A [Binder] turns syntax into an immutable tree of [Node], which a planner can
-// inspect and rewrite. A [Machine] turns a tree into closures for one goroutine;
-// they keep their own buffers, so a row costs no allocation. Everything here fails
-// by [fault.Code.Raise].
+// inspect and rewrite. A [Machine] turns a tree into a [Program] over batches, for
+// one goroutine. Each function is defined by a kernel for one row. The common ones
+// also have a kernel for whole vectors, which gives the same or declines. Everything
+// here fails by [fault.Code.Raise].
 package expr
 
 import (
@@ -13,7 +14,7 @@ import (
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
-// Node is a typed expression: a constant, a cell of the input row, or a call.
+// Node is a typed expression: a constant, a column, or a call.
 type Node struct {
 	Type row.Type
 	// Function is a call's canonical name.
@@ -24,14 +25,17 @@ type Node struct {
 	// Set is what "in" and "notIn" look in.
 	Set *Set
 
-	kind      nodeKind
-	column    int
-	size      int // of the tree, with shared nodes counted at each use
-	build     func(m *Machine, args []Eval) Eval
-	aggregate func() Accumulator
+	kind        nodeKind
+	column      int
+	size        int // of the tree, with shared nodes counted at each use
+	build       func(m *Machine, args []Eval) Eval
+	program     func(m *Machine, n *Node) Program
+	aggregation *Aggregation
 	// monotonic says that the result never falls as the first argument rises.
 	monotonic bool
 	interval  *unit
+	// grain, unless it is 0, says that first arguments with one quotient by it give one result.
+	grain int64
 }
 
 type nodeKind uint8
@@ -49,7 +53,7 @@ func Constant(t row.Type, v row.Value) *Node {
 	return &Node{Type: t, Value: v, kind: constantNode, size: 1}
 }
 
-// Column returns a node that reads cell i of the input row.
+// Column returns a node that reads the column with id i. To an [Eval], that is cell i of its row.
 func Column(i int, t row.Type) *Node { return &Node{Type: t, kind: columnNode, column: i, size: 1} }
 
 // IsConstant reports whether n has a Value.
@@ -61,10 +65,10 @@ func (n *Node) IsAggregate() bool { return n.kind == aggregateNode }
 // IsVolatile reports whether n is a call that gives a new value for each row, as rand() does.
 func (n *Node) IsVolatile() bool { return n.kind == volatileNode }
 
-// IsColumn reports whether n reads a cell, the one at [Node.Index].
+// IsColumn reports whether n reads a column, the one that [Node.Index] names.
 func (n *Node) IsColumn() bool { return n.kind == columnNode }
 
-// Index is the position of the cell that a column reads.
+// Index is the id of the column that n reads.
 func (n *Node) Index() int { return n.column }
 
 // Size is how many nodes evaluating n takes.
@@ -96,16 +100,36 @@ func (n *Node) Replace(swap func(*Node) *Node) *Node {
 	if other := swap(n); other != nil {
 		return other
 	}
+	return n.WithArgs(func(arg *Node) *Node { return arg.Replace(swap) })
+}
+
+// WithArgs returns n with what change makes of each argument, which must keep its type.
+func (n *Node) WithArgs(change func(*Node) *Node) *Node {
 	if len(n.Args) == 0 {
 		return n
 	}
 	changed := *n
 	changed.Args, changed.size = make([]*Node, len(n.Args)), 1
 	for i, arg := range n.Args {
-		changed.Args[i] = arg.Replace(swap)
+		changed.Args[i] = change(arg)
 		changed.size += changed.Args[i].size
 	}
 	return &changed
+}
+
+// Reads reports whether n reads any of the count columns with the ids from first on.
+func (n *Node) Reads(first, count int) bool {
+	return n.Contains(func(part *Node) bool { return part.IsColumn() && part.column >= first && part.column < first+count })
+}
+
+// Substitute returns n with values in place of the columns with the ids from first on.
+func (n *Node) Substitute(first int, values []*Node) *Node {
+	return n.Replace(func(part *Node) *Node {
+		if part.IsColumn() && part.Reads(first, len(values)) {
+			return values[part.column-first]
+		}
+		return nil
+	})
 }
 
 // Over returns n as a function of a row that holds the values of known, if it is one.
@@ -132,16 +156,33 @@ func (n *Node) Conjuncts() (all []*Node) {
 	return all
 }
 
-// Columns returns the positions of the cells that the nodes read, rising.
-func Columns(nodes ...*Node) (positions []int) {
+// Reads returns the columns that the nodes read, by rising id.
+func Reads(nodes ...*Node) (columns []*Node) {
 	for _, n := range nodes {
 		n.Contains(func(part *Node) bool {
 			if part.IsColumn() {
-				positions = append(positions, part.column)
+				columns = append(columns, part)
 			}
 			return false
 		})
 	}
-	slices.Sort(positions)
-	return slices.Compact(positions)
+	slices.SortFunc(columns, func(a, b *Node) int { return a.column - b.column })
+	return slices.CompactFunc(columns, func(a, b *Node) bool { return a.column == b.column })
+}
+
+// Columns returns the ids of what [Reads] does.
+func Columns(nodes ...*Node) (ids []int) {
+	for _, column := range Reads(nodes...) {
+		ids = append(ids, column.column)
+	}
+	return ids
+}
+
+// Types returns the type of each node.
+func Types(nodes []*Node) []row.Type {
+	types := make([]row.Type, len(nodes))
+	for i, n := range nodes {
+		types[i] = n.Type
+	}
+	return types
 }

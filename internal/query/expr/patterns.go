@@ -1,7 +1,6 @@
 package expr
 
 import (
-	"bytes"
 	"io"
 	"regexp"
 	"strings"
@@ -82,35 +81,6 @@ func matches(f *frame, re *regexp.Regexp) bool {
 	return re.Match(f.v[0].Bytes())
 }
 
-// likeParts cuts a LIKE pattern into its literal runs, and the wildcards between them.
-func likeParts(pattern string) (literals []string, wildcards string) {
-	var literal, signs []byte
-	for i := 0; i < len(pattern); i++ {
-		switch b := pattern[i]; {
-		case b == '%' || b == '_':
-			literals, literal, signs = append(literals, string(literal)), literal[:0], append(signs, b)
-		case b == '\\' && i+1 < len(pattern) && strings.IndexByte(`%_\`, pattern[i+1]) >= 0:
-			i++
-			literal = append(literal, pattern[i])
-		default:
-			literal = append(literal, b)
-		}
-	}
-	return append(literals, string(literal)), string(signs)
-}
-
-// Prefix returns what every string that satisfies n, a LIKE or startsWith, begins with.
-func Prefix(n *Node) (prefix []byte, ok bool) {
-	if n.Function != "like" && n.Function != "startsWith" || !n.Args[1].IsConstant() {
-		return nil, false
-	}
-	if prefix = n.Args[1].Value.Bytes(); n.Function == "like" {
-		literals, _ := likeParts(string(prefix))
-		prefix = []byte(literals[0])
-	}
-	return prefix, len(prefix) > 0
-}
-
 func likeness(flags string, wanted bool) func(*call) *Node {
 	return func(c *call) *Node {
 		if isEnum(c.typ(0)) {
@@ -118,8 +88,8 @@ func likeness(flags string, wanted bool) func(*call) *Node {
 		}
 		c.want(isString)
 		if c.args[1].IsConstant() && flags == "" {
-			if test, part := simpleLike(string(c.args[1].Value.Bytes())); test != nil {
-				return c.strict(uint8Type, func(f *frame) row.Value { return boolean(test(f.v[0].Bytes(), part) == wanted) })
+			if test := plainLike(string(c.args[1].Value.Bytes())); test != nil {
+				return c.strict(uint8Type, func(f *frame) row.Value { return boolean(test(f.v[0].Bytes()) == wanted) })
 			}
 		}
 		pattern := c.pattern(func(like string) string {
@@ -134,21 +104,6 @@ func likeness(flags string, wanted bool) func(*call) *Node {
 		})
 		return c.strict(uint8Type, func(f *frame) row.Value { return boolean(matches(f, pattern(f)) == wanted) })
 	}
-}
-
-// simpleLike returns a plain search that serves for the pattern, if there is one.
-func simpleLike(pattern string) (test func(s, part []byte) bool, part []byte) {
-	switch literals, wildcards := likeParts(pattern); {
-	case wildcards == "":
-		return bytes.Equal, []byte(literals[0])
-	case wildcards == "%" && literals[1] == "":
-		return bytes.HasPrefix, []byte(literals[0])
-	case wildcards == "%" && literals[0] == "":
-		return bytes.HasSuffix, []byte(literals[1])
-	case wildcards == "%%" && literals[0] == "" && literals[2] == "":
-		return bytes.Contains, []byte(literals[1])
-	}
-	return nil, nil
 }
 
 // maxSearchWork bounds text times pattern for the searches that cannot be interrupted.

@@ -3,33 +3,94 @@ package expr
 import (
 	"sync"
 
+	"github.com/rmtsync/rmtsync/internal/query/batch"
 	"github.com/rmtsync/rmtsync/internal/query/budget"
-	"github.com/rmtsync/rmtsync/internal/query/fault"
-	"github.com/rmtsync/rmtsync/internal/query/syntax"
+	"github.com/rmtsync/rmtsync/internal/query/hashtable"
+	"github.com/rmtsync/rmtsync/internal/query/spill"
 	"github.com/rmtsync/rmtsync/rmt/row"
+	"github.com/rmtsync/rmtsync/rmt/vector"
 )
-
-// What a member costs in the index, besides its bytes.
-const mapEntryBytes = 48
 
 // Set is the right side of IN, as values of the left side's type. It holds no NULL.
 type Set struct {
-	Members
-	budget   *budget.Budget
+	members Members
+	budget  *budget.Budget
+	account *budget.Account
+
+	// The set of a subquery, if it outgrows memory, goes through sorter to onDisk.
+	maySpill bool
+	sorter   *spill.Sorter
+	onDisk   *spill.Set
+	key      []byte
+
 	indexing sync.Mutex
-	integers map[int64]struct{}
-	others   map[string]struct{}
+	integers *hashtable.Words
+	others   hashtable.Strings
 }
 
-func (s *Set) same(o *Set) bool { return s == o || s != nil && o != nil && s.equal(&o.Members) }
+func newSet(b *budget.Budget) *Set { return &Set{budget: b, account: b.NewAccount()} }
+
+// Members is nil for a set that is on disk.
+func (s *Set) Members() *Members {
+	if s.onDisk != nil {
+		return nil
+	}
+	return &s.members
+}
+
+func (s *Set) same(o *Set) bool {
+	return s == o || s != nil && o != nil && s.onDisk == o.onDisk && s.members.equal(&o.members)
+}
 
 func (s *Set) admit(v row.Value, narrow func(row.Value) (row.Value, bool)) {
 	if v.IsNull() {
 		return
 	}
-	if v, ok := narrow(v); ok {
-		s.add(s.budget, v)
+	v, ok := narrow(v)
+	switch {
+	case !ok:
+	case s.sorter != nil:
+		s.spill(v)
+	default:
+		s.members.add(s.budget, v)
+		if len(v.Bytes()) > 0 || s.members.Len()%checkedMembers == 1 {
+			s.checkMemory()
+		}
 	}
+}
+
+const (
+	checkedMembers = 256
+	// What a member takes in the index, besides its bytes.
+	indexEntryBytes = 32
+)
+
+// checkMemory also counts the index, which there must be room for later.
+func (s *Set) checkMemory() {
+	bytes := s.members.bytes() + s.members.owned + s.members.Len()*indexEntryBytes
+	if !s.maySpill || !s.account.Spills(bytes) {
+		s.account.Set(bytes)
+		return
+	}
+	members := s.members
+	s.members, s.sorter = Members{}, spill.NewSorter(s.budget)
+	s.account.Set(0)
+	for v := range members.All() {
+		s.spill(v)
+	}
+}
+
+func (s *Set) spill(v row.Value) {
+	s.key = row.AppendKey(s.key[:0], v)
+	s.sorter.Add(s.key, nil)
+}
+
+// finish follows the last member.
+func (s *Set) finish() {
+	if s.sorter != nil {
+		s.onDisk = spill.NewSet(s.budget, s.sorter)
+	}
+	s.members.settle(s.budget)
 }
 
 // index is built at first use, since a set that becomes seeks needs none.
@@ -39,140 +100,53 @@ func (s *Set) index() {
 	if s.integers != nil {
 		return
 	}
-	s.budget.Grow(s.Len() * mapEntryBytes)
-	integers, others := map[int64]struct{}{}, map[string]struct{}{}
-	var key []byte
-	for v := range s.All() {
+	integers := hashtable.NewWords(1)
+	for v := range s.members.All() {
+		s.budget.Check()
 		if v.IsInt64() {
-			integers[v.Int()] = struct{}{}
+			integers.Number([]int64{v.Int()}, []int32{0}, true)
 			continue
 		}
+		s.key = row.AppendKey(s.key[:0], v)
+		s.others.Number(s.key, true)
+	}
+	s.integers = integers
+}
+
+// prober returns a test of membership for one goroutine.
+func (s *Set) prober() func(row.Value) bool {
+	var key []byte
+	if s.onDisk != nil {
+		has := s.onDisk.Prober()
+		return func(v row.Value) bool {
+			key = row.AppendKey(key[:0], v)
+			return has(key)
+		}
+	}
+	s.index()
+	return func(v row.Value) bool {
+		if v.IsInt64() {
+			return s.integers.Find([]int64{v.Int()}) != hashtable.Missing
+		}
 		key = row.AppendKey(key[:0], v)
-		s.budget.Grow(len(key))
-		others[string(key)] = struct{}{}
+		return s.others.Number(key, false) != hashtable.Missing
 	}
-	s.integers, s.others = integers, others
 }
 
-func (s *Set) has(f *frame, v row.Value) (found bool) {
-	if v.IsInt64() {
-		_, found = s.integers[v.Int()]
-		return found
-	}
-	f.buffer = row.AppendKey(f.empty(), v)
-	_, found = s.others[string(f.buffer)]
-	return found
-}
-
-// membership binds IN and NOT IN.
-func (b *Binder) membership(e *syntax.Expr) *Node {
-	left, right := b.Bind(e.Args[0]), e.Args[1]
-	if left.Type.Kind == row.Nothing {
-		return left
-	}
-	set := &Set{budget: b.Budget}
-	if right.Kind == syntax.Name && b.Subquery != nil && b.lookup(right) == nil {
-		right = &syntax.Expr{Kind: syntax.Subquery, Select: syntax.ParseSelect("SELECT * FROM "+right.String(), syntax.Stored)}
-	}
-	if right.Kind == syntax.Subquery {
-		set.addRows(b.relation(right.Select), plain(left.Type))
-	} else if list := b.Bind(right); list.IsConstant() {
-		set.addConstant(list, plain(left.Type))
-	} else {
-		return b.computedMembership(e.Name, left, list)
-	}
-	set.settle(b.Budget)
-	c := &call{Env: b.Env, name: e.Name, args: []*Node{left}}
-	wanted := e.Name == "in"
-	build := kernel(func(f *frame) row.Value { return boolean(set.has(f, f.v[0]) == wanted) }).compile(e.Name, passVerbatim)
-	n := c.lazy(row.Type{Kind: row.UInt8, Nullable: left.Type.Nullable}, func(m *Machine, args []Eval) Eval {
-		set.index()
-		return build(m, args)
-	})
-	if !n.IsConstant() {
-		n.Set = set
-	}
-	return n
-}
-
-func (s *Set) addRows(r Relation, t row.Type) {
-	types := r.Types()
-	from := plain(types[0])
-	if len(types) > 1 {
-		from = tupleOf(types)
-	}
-	if (from.Kind == row.Tuple || t.Kind == row.Tuple) && (from.Kind != t.Kind || len(from.Elems) != len(t.Elems)) {
-		fault.ColumnCount.Raise("The two sides of IN have different numbers of columns")
-	}
-	narrow := narrower(from, t)
-	var tuple row.Row
-	r.Run(func(cells []row.Value) bool {
-		v := cells[0]
-		if len(cells) > 1 {
-			tuple = AppendCells(tuple[:0], cells)
-			v = row.List(tuple)
+// kernel returns the test for vectors of integers, for one goroutine.
+func (s *Set) kernel(wanted bool) vectorKernel {
+	s.index()
+	var numbers []int32
+	return func(f *vectorFrame) *vector.Vector {
+		if f.args[0].Form != vector.Ints || s.onDisk != nil {
+			return nil
 		}
-		s.admit(v, narrow)
-		return true
-	})
-}
-
-// AppendCells appends all the cells to dst.
-func AppendCells(dst row.Row, cells []row.Value) row.Row {
-	for _, v := range cells {
-		dst = dst.Append(v)
-	}
-	return dst
-}
-
-// isMemberList tells x IN (1, 2) from (x, y) IN (1, 2), where the right side is one member.
-func isMemberList(list, member row.Type) bool {
-	return list.Kind >= row.Array && (list.Kind != member.Kind || len(list.Elems) == 0 || listDepth(list) > listDepth(member))
-}
-
-func listDepth(t row.Type) (depth int) {
-	for _, elem := range t.Elems {
-		depth = max(depth, 1+listDepth(elem))
-	}
-	return depth
-}
-
-func (s *Set) addConstant(list *Node, t row.Type) {
-	if !isMemberList(list.Type, t) {
-		s.admit(list.Value, narrower(plain(list.Type), t))
-		return
-	}
-	var narrow func(row.Value) (row.Value, bool)
-	for i, v := range list.Value.List().Decode(nil) {
-		if elems := list.Type.Elems; i == 0 || i < len(elems) && !elems[i].Equal(elems[i-1]) {
-			narrow = narrower(plain(elems[i]), t)
+		numbers = batch.Resize(numbers, f.rows)
+		s.integers.Number(f.args[0].Ints, numbers, false)
+		out := f.truths()
+		for i, number := range numbers {
+			out.Ints[i] = bit((number != hashtable.Missing) == wanted)
 		}
-		s.admit(v, narrow)
+		return out
 	}
-}
-
-// computedMembership takes a right side that differs from row to row.
-func (b *Binder) computedMembership(name string, left, list *Node) *Node {
-	var found *Node
-	if isArray(list.Type) && isMemberList(list.Type, left.Type) {
-		found = b.Call("has", list, left)
-	} else {
-		members, tests := []*Node{list}, []*Node{Constant(uint8Type, row.Int(0))}
-		if list.Function == "tuple" && isMemberList(list.Type, left.Type) {
-			members = list.Args
-		}
-		for _, member := range members {
-			b.Count(left.size)
-			tests = append(tests, b.Call("ifNull", b.Call("equals", left, member), tests[0]))
-		}
-		found = b.Call("or", tests...)
-	}
-	if name == "notIn" {
-		found = b.Call("not", found)
-	}
-	if left.Type.Nullable {
-		b.Count(left.size)
-		found = b.Call("if", b.Call("isNull", left), Constant(nullType, row.Null()), found)
-	}
-	return found
 }

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
-
-	"github.com/rmtsync/rmtsync/rmt"
 )
 
 // Code is one of ClickHouse's error codes.
@@ -58,8 +56,10 @@ var (
 	NotAnAggregate     = Code{215, "NOT_AN_AGGREGATE"}
 	MemoryLimit        = Code{241, "MEMORY_LIMIT_EXCEEDED"}
 	TableIsReadOnly    = Code{242, "TABLE_IS_READ_ONLY"}
+	NoSpace            = Code{243, "NOT_ENOUGH_SPACE"}
 	Damaged            = Code{246, "CORRUPTED_DATA"}
 	InvalidPartition   = Code{248, "INVALID_PARTITION_VALUE"}
+	TooManyBytes       = Code{396, "TOO_MANY_ROWS_OR_BYTES"}
 	NullInPlainColumn  = Code{349, "CANNOT_INSERT_NULL_IN_ORDINARY_COLUMN"}
 	NoCommonType       = Code{386, "NO_COMMON_TYPE"}
 	Cancelled          = Code{394, "QUERY_WAS_CANCELLED"}
@@ -117,23 +117,6 @@ func (c Code) Check(err error) {
 	}
 }
 
-// Must raises err, if there is one, with the code that suits a failure of the store.
-func Must(err error) {
-	switch {
-	case err == nil:
-	case errors.Is(err, rmt.ErrDamaged):
-		Damaged.Check(err)
-	case errors.Is(err, rmt.ErrExists):
-		TableExists.Check(err)
-	case errors.Is(err, rmt.ErrDropped), errors.Is(err, rmt.ErrConflict):
-		Unfinished.Check(fmt.Errorf("%w; nothing was changed, so run the statement again", err))
-	case errors.Is(err, rmt.ErrKeepDeleted):
-		NotReady.Check(err)
-	default:
-		Internal.Check(err)
-	}
-}
-
 // Unsupported raises the refusal of a construct outside the subset.
 func Unsupported(construct string) {
 	NotImplemented.Raise("%s is not supported: rmtsync's SQL reads one replacing table at a time. "+
@@ -155,4 +138,12 @@ func Catch(work func()) (err error) {
 	}()
 	work()
 	return nil
+}
+
+// Bare drops ClickHouse's framing from an error that will not go to a SQL client.
+func Bare(err error) error {
+	if framed, ok := errors.AsType[*Error](err); ok {
+		return errors.New(framed.Message)
+	}
+	return err
 }

@@ -2,9 +2,11 @@ package plan
 
 import (
 	"bytes"
+	"errors"
 	"slices"
 
 	"github.com/rmtsync/rmtsync/internal/query/expr"
+	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
@@ -107,14 +109,14 @@ func (c comparison) bound(key []*expr.Node) (b bound) {
 
 // withImplied adds what conditions on a column say about those of the keys that are
 // functions of it: day >= '2024-02-10' gives toYYYYMM(day) >= 202402.
-func (c *Context) withImplied(where, keys []*expr.Node) []*expr.Node {
+func (o optimizer) withImplied(where, keys []*expr.Node) []*expr.Node {
 	all := slices.Clip(where)
 	for _, key := range keys {
 		if key.IsColumn() || key.Type.Kind.IsFloat() || key.Type.Kind >= row.Array || len(expr.Columns(key)) != 1 {
 			continue
 		}
 		for _, n := range where {
-			if implied := c.implied(key, n); implied != nil {
+			if implied := o.implied(key, n); implied != nil {
 				all = append(all, implied.Conjuncts()...)
 			}
 		}
@@ -124,22 +126,23 @@ func (c *Context) withImplied(where, keys []*expr.Node) []*expr.Node {
 
 const maxImpliedMembers = 1000
 
-func (c *Context) implied(key, n *expr.Node) *expr.Node {
+func (o optimizer) implied(key, n *expr.Node) *expr.Node {
 	var parts []*expr.Node
 	switch n.Function {
 	case "and", "or":
 		for _, arg := range n.Args {
-			parts = append(parts, c.implied(key, arg))
+			parts = append(parts, o.implied(key, arg))
 		}
 	case "in":
-		if n.Set.Len() > maxImpliedMembers {
+		members := n.Set.Members()
+		if members == nil || members.Len() > maxImpliedMembers {
 			return nil
 		}
-		for v := range n.Set.All() {
-			parts = append(parts, c.impliedBy(key, comparison{n.Args[0], "equals", expr.Constant(n.Args[0].Type, v)}))
+		for v := range members.All() {
+			parts = append(parts, o.impliedBy(key, comparison{n.Args[0], "equals", expr.Constant(n.Args[0].Type, v)}))
 		}
 	default:
-		return c.impliedBy(key, comparisonOf(n))
+		return o.impliedBy(key, comparisonOf(n))
 	}
 	function := "or"
 	if n.Function == "and" {
@@ -151,10 +154,10 @@ func (c *Context) implied(key, n *expr.Node) *expr.Node {
 	case len(parts) == 1:
 		return parts[0]
 	}
-	return c.Env.Call(function, parts...)
+	return o.env.Call(function, parts...)
 }
 
-func (c *Context) impliedBy(key *expr.Node, given comparison) *expr.Node {
+func (o optimizer) impliedBy(key *expr.Node, given comparison) *expr.Node {
 	column := given.subject
 	if given.function == "" || !column.IsColumn() || !key.Contains(column.Same) || column.Type.Kind.IsFloat() {
 		return nil
@@ -178,15 +181,15 @@ func (c *Context) impliedBy(key *expr.Node, given comparison) *expr.Node {
 	}
 	cells := make([]row.Value, column.Index()+1)
 	cells[column.Index()] = v
-	if !tolerate(func() { v = expr.NewMachine(c.Env.Budget).Compile(key)(cells) }) || v.IsNull() {
+	if !Tolerate(func() { v = expr.NewMachine(o.env.Budget).Compile(key)(cells) }) || v.IsNull() {
 		return nil
 	}
-	return c.Env.Call(function, key, expr.Constant(key.Type, v))
+	return o.env.Call(function, key, expr.Constant(key.Type, v))
 }
 
 // sifter returns a test of whether rows with given values of the known nodes can meet
 // the conditions. It is nil if those say nothing about that.
-func (c *Context) sifter(where, known []*expr.Node) func(values []row.Value) bool {
+func (o optimizer) sifter(where, known []*expr.Node) func(values []row.Value) bool {
 	var decidable []*expr.Node
 	for _, n := range where {
 		if over, ok := n.Over(known); ok {
@@ -196,10 +199,23 @@ func (c *Context) sifter(where, known []*expr.Node) func(values []row.Value) boo
 	if decidable == nil {
 		return nil
 	}
-	test := expr.NewMachine(c.Env.Budget).CompileFilter(decidable)
+	test := expr.NewMachine(o.env.Budget).CompileFilter(decidable)
 	return func(values []row.Value) bool {
 		keeps := true // also if a condition fails here: on the rows, another may come first
-		tolerate(func() { keeps = test(values) })
+		Tolerate(func() { keeps = test(values) })
 		return keeps
 	}
+}
+
+// Tolerate reports whether work ran through. It raises only what is not the work's own fault.
+func Tolerate(work func()) bool {
+	err := fault.Catch(work)
+	if raised, ok := errors.AsType[*fault.Error](err); ok {
+		for _, code := range []fault.Code{fault.Logical, fault.Internal, fault.Damaged, fault.Timeout, fault.Cancelled, fault.MemoryLimit} {
+			if raised.Code == code.Number {
+				panic(raised)
+			}
+		}
+	}
+	return err == nil
 }

@@ -30,7 +30,7 @@ const (
 	rangeBytes       = 200
 )
 
-func (c *Context) findSeek(key, where []*expr.Node) (s seek) {
+func (o optimizer) findSeek(key, where []*expr.Node) (s seek) {
 	prefixes := [][]row.Value{nil}
 	for s.columns < len(key) {
 		p := fewestPoints(key[s.columns:], where)
@@ -44,13 +44,13 @@ func (c *Context) findSeek(key, where []*expr.Node) (s seek) {
 			s.prefix, s.members, s.met = prefixes[0], p, p.set
 			return s
 		}
-		c.Env.Budget.Grow(len(prefixes) * p.values.Len() * rangeBytes)
+		o.env.Budget.Grow(len(prefixes) * p.values.Len() * rangeBytes)
 		prefixes = p.extend(prefixes)
 	}
 	s.exact = s.columns == len(key)
 	low, high := bounds(key[s.columns:], where)
 	if s.columns += max(len(low.values), len(high.values)); s.columns == 0 {
-		return c.seekEither(key, where)
+		return o.seekEither(key, where)
 	}
 	s.ranges = make([]rmt.Range, len(prefixes))
 	for i, prefix := range prefixes {
@@ -63,7 +63,7 @@ func (c *Context) findSeek(key, where []*expr.Node) (s seek) {
 }
 
 // seekEither finds an OR of which each side narrows the key.
-func (c *Context) seekEither(key, where []*expr.Node) seek {
+func (o optimizer) seekEither(key, where []*expr.Node) seek {
 conditions:
 	for _, n := range where {
 		if n.Function != "or" {
@@ -71,7 +71,7 @@ conditions:
 		}
 		either := seek{ranges: []rmt.Range{}, exact: true}
 		for _, side := range n.Args {
-			s := c.findSeek(key, side.Conjuncts())
+			s := o.findSeek(key, side.Conjuncts())
 			if s.columns == 0 || s.members != nil {
 				continue conditions
 			}
@@ -155,9 +155,12 @@ func pointsOf(key []*expr.Node, n *expr.Node) *points {
 }
 
 func setPoints(key []*expr.Node, in *expr.Node) *points {
-	subject := in.Args[0]
+	subject, members := in.Args[0], in.Set.Members()
+	if members == nil {
+		return nil
+	}
 	if subject.Same(key[0]) {
-		return &points{values: &in.Set.Members, width: 1, set: in}
+		return &points{values: members, width: 1, set: in}
 	}
 	if subject.Function != "tuple" {
 		return nil
@@ -174,10 +177,10 @@ func setPoints(key []*expr.Node, in *expr.Node) *points {
 	case len(positions) == 0:
 		return nil
 	case len(subject.Args) > 1 && slices.EqualFunc(subject.Args, key[:min(len(subject.Args), len(key))], (*expr.Node).Same):
-		return &points{values: &in.Set.Members, width: len(subject.Args), set: in}
+		return &points{values: members, width: len(subject.Args), set: in}
 	}
 	var leading []row.Value
-	for member := range in.Set.All() {
+	for member := range members.All() {
 		var cells row.Row
 		for _, at := range positions {
 			cells = cells.Append(member.List().At(at))

@@ -21,10 +21,12 @@ type Query struct {
 	FinalPerPartition bool
 	ReadOnly          bool
 	// The limits start as the engine's, and can only fall.
-	Threads int
-	Memory  int64
-	Time    time.Duration
-	Format  format.Settings
+	Threads    int
+	Memory     int64
+	Time       time.Duration
+	BatchRows  int
+	SpillAfter int64
+	Format     format.Settings
 
 	changed []string
 }
@@ -70,9 +72,12 @@ var honouredSettings = map[string]honoured{
 		},
 		get: func(q *Query) string { return map[bool]string{false: "0", true: "2"}[q.ReadOnly] },
 	},
-	"max_threads":        limit(func(q *Query) *int { return &q.Threads }, 1),
-	"max_memory_usage":   limit(func(q *Query) *int64 { return &q.Memory }, 1),
-	"max_execution_time": limit(func(q *Query) *time.Duration { return &q.Time }, float64(time.Second)),
+	"max_threads":                        limit(func(q *Query) *int { return &q.Threads }, 1),
+	"max_memory_usage":                   limit(func(q *Query) *int64 { return &q.Memory }, 1),
+	"max_block_size":                     limit(func(q *Query) *int { return &q.BatchRows }, 1),
+	"max_bytes_before_external_group_by": limit(func(q *Query) *int64 { return &q.SpillAfter }, 1),
+	"max_bytes_before_external_sort":     limit(func(q *Query) *int64 { return &q.SpillAfter }, 1),
+	"max_execution_time":                 limit(func(q *Query) *time.Duration { return &q.Time }, float64(time.Second)),
 }
 
 // fixedSettings would change results, and are accepted with these values only.
@@ -102,8 +107,8 @@ var fixedSettings = map[string][]string{
 var idleSettings = strings.Fields(`allow_experimental_lightweight_delete allow_experimental_replacing_merge_with_cleanup
 	allow_nondeterministic_mutations allow_suspicious_low_cardinality_types alter_sync async_insert
 	enable_http_compression enable_vertical_final http_headers_progress_interval_ms insert_deduplicate join_use_nulls
-	lightweight_deletes_sync load_balancing log_comment log_queries max_block_size max_bytes_before_external_group_by
-	max_bytes_before_external_sort max_final_threads max_insert_block_size max_insert_threads max_partitions_per_insert_block
+	lightweight_deletes_sync load_balancing log_comment log_queries
+	max_final_threads max_insert_block_size max_insert_threads max_partitions_per_insert_block
 	max_query_size min_insert_block_size_bytes min_insert_block_size_rows mutations_sync optimize_aggregation_in_order
 	optimize_arithmetic_operations_in_aggregate_functions
 	optimize_move_to_prewhere optimize_move_to_prewhere_if_final optimize_on_insert optimize_read_in_order
@@ -112,9 +117,12 @@ var idleSettings = strings.Fields(`allow_experimental_lightweight_delete allow_e
 	split_intersecting_parts_ranges_into_layers_final split_parts_ranges_into_intersecting_and_non_intersecting_final
 	use_query_cache use_query_condition_cache use_skip_indexes use_skip_indexes_if_final use_uncompressed_cache wait_for_async_insert`)
 
-// HasNoEffect reports whether a setting that was accepted leaves everything as it was.
+// tuningSettings are honoured, and change no result.
+var tuningSettings = []string{"max_block_size", "max_bytes_before_external_group_by", "max_bytes_before_external_sort"}
+
+// HasNoEffect reports whether a setting that was accepted leaves every result as it was.
 func HasNoEffect(name string) bool {
-	return fixedSettings[name] != nil || slices.Contains(idleSettings, name)
+	return fixedSettings[name] != nil || slices.Contains(idleSettings, name) || slices.Contains(tuningSettings, name)
 }
 
 // Apply sets each of the settings.

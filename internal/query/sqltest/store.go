@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"strings"
 	"testing"
 
 	"github.com/rmtsync/rmtsync/internal/query"
@@ -15,14 +16,21 @@ import (
 // Store is an engine and the store under it.
 type Store struct {
 	*query.Engine
-	DB *rmt.DB
-	t  testing.TB
+	DB        *rmt.DB
+	t         testing.TB
+	optimizes func() bool
 }
 
 // Open returns an empty store that is closed when the test ends.
 func Open(t testing.TB, options query.Options) *Store {
 	t.Helper()
-	db, err := rmt.Open(t.TempDir(), rmt.Options{Memory: 32 << 20})
+	return open(t, rmt.Options{}, options)
+}
+
+func open(t testing.TB, storage rmt.Options, options query.Options) *Store {
+	t.Helper()
+	storage.Memory = 32 << 20
+	db, err := rmt.Open(t.TempDir(), storage)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -38,6 +46,9 @@ func Open(t testing.TB, options query.Options) *Store {
 func (s *Store) Do(request query.Request) (string, query.Summary, error) {
 	var out bytes.Buffer
 	summary, err := s.Run(s.t.Context(), request, func(query.Header) io.Writer { return &out })
+	if s.optimizes != nil && !strings.HasPrefix(request.SQL, "SELECT") && s.optimizes() {
+		s.optimizeAll()
+	}
 	return out.String(), summary, err
 }
 

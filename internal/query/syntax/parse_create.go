@@ -4,11 +4,10 @@ import (
 	"strings"
 
 	"github.com/rmtsync/rmtsync/internal/query/fault"
-	"github.com/rmtsync/rmtsync/rmt"
 )
 
 // localTable reads a table's name where ClickHouse would take ON CLUSTER.
-func (p *parser) localTable() rmt.Name {
+func (p *parser) localTable() TableName {
 	name := p.tableName()
 	p.refuse("ON CLUSTER")
 	return name

@@ -5,7 +5,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/rmtsync/rmtsync/internal/query/fault"
-	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
@@ -193,10 +192,10 @@ func (p *parser) name() string {
 	return ""
 }
 
-func (p *parser) tableName() rmt.Name {
-	name := rmt.Name{Table: p.name()}
+func (p *parser) tableName() TableName {
+	name := TableName{Table: p.name()}
 	if p.accept(".") {
-		name = rmt.Name{Database: name.Table, Table: p.name()}
+		name = TableName{Database: name.Table, Table: p.name()}
 	}
 	return name
 }

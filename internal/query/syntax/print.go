@@ -7,7 +7,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
@@ -157,9 +156,6 @@ var backquoteEscaper = strings.NewReplacer("`", "\\`", `\'`, "'")
 func Backquote(name string) string {
 	return "`" + backquoteEscaper.Replace(string(row.AppendEscaped(nil, []byte(name)))) + "`"
 }
-
-// QuoteTable returns a table's full name as it must be written in SQL.
-func QuoteTable(name rmt.Name) string { return QuoteName(name.Database) + "." + QuoteName(name.Table) }
 
 // QuoteString returns a string literal.
 func QuoteString(s string) string { return string(row.AppendQuoted(nil, []byte(s))) }

@@ -1,7 +1,6 @@
 package syntax
 
 import (
-	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
@@ -12,6 +11,9 @@ type Statement interface{ isStatement() }
 type statement struct{}
 
 func (statement) isStatement() {}
+
+// TableName is a name as it was written.
+type TableName struct{ Database, Table string }
 
 // Setting is one name = value.
 type Setting struct{ Name, Value string }
@@ -40,7 +42,7 @@ type Select struct {
 
 // From is what a query reads: a table, a table function or a subquery.
 type From struct {
-	Table    rmt.Name
+	Table    TableName
 	Function *Expr
 	Select   *Select
 	Alias    string
@@ -65,7 +67,7 @@ type Explain struct {
 // Insert takes its rows from Select, or else in Format from the text at DataStart.
 type Insert struct {
 	statement
-	Table     rmt.Name
+	Table     TableName
 	Columns   []string
 	Select    *Select
 	Format    string
@@ -91,7 +93,7 @@ type Column struct {
 // Creation is what CREATE statements share.
 type Creation struct {
 	statement
-	Name                   rmt.Name
+	Name                   TableName
 	OrReplace, IfNotExists bool
 }
 
@@ -99,7 +101,7 @@ type Creation struct {
 type CreateTable struct {
 	Creation
 	Columns                          []Column
-	Like                             *rmt.Name
+	Like                             *TableName
 	Select                           *Select
 	HasEngine                        bool
 	Version, IsDeleted               string
@@ -144,7 +146,7 @@ const (
 type Target struct {
 	statement
 	Object   Object
-	Name     rmt.Name
+	Name     TableName
 	Policy   string
 	IfExists bool
 }
@@ -176,7 +178,7 @@ type Show struct {
 // Rename moves each From to its To, in order and as one.
 type Rename struct {
 	statement
-	From, To []rmt.Name
+	From, To []TableName
 }
 
 // Partition names a partition by its value or by its id.
@@ -188,7 +190,7 @@ type Partition struct {
 // Optimize compacts a table, or one Partition.
 type Optimize struct {
 	statement
-	Table     rmt.Name
+	Table     TableName
 	Partition *Partition
 	Cleanup   bool
 }
@@ -202,7 +204,7 @@ type Merges struct{ statement }
 // Alter is ALTER TABLE, or DELETE FROM.
 type Alter struct {
 	statement
-	Table   rmt.Name
+	Table   TableName
 	Actions []Action
 }
 

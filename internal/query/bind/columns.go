@@ -1,0 +1,68 @@
+package bind
+
+import (
+	"slices"
+
+	"github.com/rmtsync/rmtsync/internal/query/expr"
+	"github.com/rmtsync/rmtsync/internal/query/fault"
+	"github.com/rmtsync/rmtsync/internal/query/syntax"
+)
+
+// bindColumns binds the list after SELECT.
+func (q *selection) bindColumns(in *input, columns []*syntax.Expr) {
+	replaced := bindReplacements(q.binder, columns)
+	for _, e := range columns {
+		if e.Kind == syntax.Star {
+			q.bindStar(in, e, replaced)
+		} else {
+			q.output(e.ColumnName(), q.binder.Bind(e))
+		}
+	}
+	expr.RefuseIntervals(q.outputs)
+	if len(q.outputs) == 0 {
+		fault.BadArguments.Raise("The query selects no column")
+	}
+}
+
+func (q *selection) output(name string, n *expr.Node) {
+	q.names, q.outputs = append(q.names, name), append(q.outputs, n)
+}
+
+// bindReplacements binds those of * REPLACE. As in ClickHouse, the rest of the query then sees them in place of the columns.
+func bindReplacements(b *expr.Binder, columns []*syntax.Expr) map[*syntax.Expr]*expr.Node {
+	replaced, byName := map[*syntax.Expr]*expr.Node{}, map[string]*expr.Node{}
+	for _, e := range columns {
+		for i := 0; e.Kind == syntax.Star && i < len(e.Args); i++ {
+			n := b.BindBare(e.Args[i])
+			replaced[e.Args[i]], byName[e.Args[i].Alias] = n, n
+		}
+	}
+	if column := b.Column; len(replaced) > 0 {
+		b.Column = func(path []string, name string) *expr.Node {
+			n := column(path, name)
+			if with := byName[name]; n != nil && with != nil && len(path) == 0 {
+				return with
+			}
+			return n
+		}
+	}
+	return replaced
+}
+
+func (q *selection) bindStar(in *input, e *syntax.Expr, replaced map[*syntax.Expr]*expr.Node) {
+	if !in.isCalled(e.Path) {
+		fault.UnknownIdentifier.Raise("%s does not name the query's table", e)
+	}
+	names, nodes := in.star()
+	for i, name := range names {
+		n := nodes[i]
+		if slices.Contains(e.Except, name) {
+			continue
+		}
+		if at := slices.IndexFunc(e.Args, func(with *syntax.Expr) bool { return with.Alias == name }); at >= 0 {
+			n = replaced[e.Args[at]]
+		}
+		q.env.Count(n.Size())
+		q.output(name, n)
+	}
+}

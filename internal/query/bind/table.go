@@ -1,0 +1,61 @@
+package bind
+
+import (
+	"github.com/rmtsync/rmtsync/internal/query/catalog"
+	"github.com/rmtsync/rmtsync/internal/query/expr"
+	"github.com/rmtsync/rmtsync/internal/query/plan"
+	"github.com/rmtsync/rmtsync/internal/query/syntax"
+	"github.com/rmtsync/rmtsync/rmt"
+)
+
+func (c *Context) mode(t *rmt.Table, final bool) rmt.Mode {
+	if set := c.Settings.Final; set == nil {
+		final = final || catalog.IsMirror(t)
+	} else {
+		final = final || *set
+	}
+	switch {
+	case !final:
+		return rmt.Stored
+	case c.Settings.FinalPerPartition:
+		return rmt.FinalPerPartition
+	}
+	return rmt.Final
+}
+
+func (c *Context) scan(t *rmt.Table, mode rmt.Mode) *plan.Scan {
+	scope := catalog.NewScope(c.Env, t.Schema())
+	scope.First = c.Env.NewColumns(len(t.Schema().Columns))
+	return &plan.Scan{Snapshot: c.Catalog.Snapshot, Table: t, Scope: scope, Options: rmt.Scan{Mode: mode}}
+}
+
+func tableInput(s *plan.Scan) *input {
+	return &input{
+		root: s,
+		name: s.Table.Name(),
+		find: s.Scope.Column,
+		star: func() (names []string, nodes []*expr.Node) {
+			columns := s.Table.Schema().Columns
+			for i := range columns {
+				if catalog.IsOrdinary(&columns[i]) {
+					names, nodes = append(names, columns[i].Name), append(nodes, s.Scope.Stored(i))
+				}
+			}
+			return names, nodes
+		},
+	}
+}
+
+// StoredRows selects all the cells of the rows that a mutation is about: deleted ones
+// too, and whatever the row policies. Both partition and where may be nil.
+func (c Context) StoredRows(t *rmt.Table, partition *syntax.Partition, where *syntax.Expr) *plan.Query {
+	scan := c.scan(t, rmt.Stored)
+	if partition != nil {
+		scan.Options.Partitions = scan.Scope.Partitioning().Matcher(partition)
+	}
+	q := &plan.Query{Root: c.rowsWhere(tableInput(scan), where)}
+	for i := range t.Schema().Columns {
+		q.Outputs = append(q.Outputs, scan.Scope.Stored(i))
+	}
+	return q
+}
