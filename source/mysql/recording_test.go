@@ -70,8 +70,10 @@ func (rec *recording) Reread(context.Context, binlog.Point, func(*binlog.Reader)
 // events is a log as a server would send it. Each has its header and checksum.
 type events [][]byte
 
-func (rec *recording) events() (list events) {
-	for rest := rec.Log[4:]; len(rest) > 0; {
+func (rec *recording) events() events { return splitEvents(rec.Log) }
+
+func splitEvents(file []byte) (list events) {
+	for rest := file[4:]; len(rest) > 0; {
 		size := binary.LittleEndian.Uint32(rest[9:])
 		list, rest = append(list, slices.Clone(rest[:size])), rest[size:]
 	}
