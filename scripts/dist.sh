@@ -19,10 +19,10 @@ copy_manual() {
 	done
 }
 
-# build_deb BINARY ARCH
+# build_deb DIR ARCH, where DIR holds the binary and its notices
 build_deb() {
 	root=$work/deb-$2
-	install -D "$1" "$root/usr/bin/rmtsync"
+	install -D "$1/rmtsync" "$root/usr/bin/rmtsync"
 	install -D -m 644 deploy/systemd/rmtsync.service "$root/lib/systemd/system/rmtsync.service"
 	install -D -m 644 deploy/systemd/rmtsync.yaml "$root/etc/rmtsync/rmtsync.yaml"
 	install -D -m 644 deploy/rmtsync.schema.json "$root/usr/share/rmtsync/rmtsync.schema.json"
@@ -31,6 +31,7 @@ build_deb() {
 	install -D -m 644 "$work/completion.fish" "$root/usr/share/fish/vendor_completions.d/rmtsync.fish"
 	mkdir -p "$root/usr/share/doc/rmtsync" "$root/DEBIAN"
 	copy_manual "$root/usr/share/doc/rmtsync"
+	install -m 644 "$1/THIRD_PARTY_NOTICES" "$root/usr/share/doc/rmtsync"
 	install deploy/debian/postinst deploy/debian/prerm "$root/DEBIAN"
 	install -m 644 deploy/debian/conffiles "$root/DEBIAN"
 	sed -e "s/@VERSION@/$version/" -e "s/@ARCH@/$2/" -e "s/@SIZE@/$(du -sk "$root" | cut -f1)/" deploy/debian/control >"$root/DEBIAN/control"
@@ -50,8 +51,9 @@ for platform in $platforms; do
 	mkdir "$work/$name"
 	GOOS=$os GOARCH=$arch go build -trimpath -ldflags "-s -w -X main.version=$version" -o "$work/$name/rmtsync" ./cmd/rmtsync
 	copy_manual "$work/$name"
+	GOOS=$os GOARCH=$arch scripts/notices.sh >"$work/$name/THIRD_PARTY_NOTICES"
 	tar -C "$work" --owner=0 --group=0 --numeric-owner -czf "dist/$name.tar.gz" "$name"
-	[ "$os" != linux ] || build_deb "$work/$name/rmtsync" "$arch"
+	[ "$os" != linux ] || build_deb "$work/$name" "$arch"
 done
 
 cd dist
