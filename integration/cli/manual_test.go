@@ -3,6 +3,7 @@ package cli
 import (
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -46,4 +47,28 @@ func TestTheManualNamesOnlyCommandsAndFlagsThatExist(t *testing.T) {
 		}
 	}
 	equal(t, found >= 5, true)
+}
+
+var (
+	sqlBlock = regexp.MustCompile("(?ms)^```sql\n(.*?)^```")
+	// sqlExample is a statement, and the rows of its result as comments.
+	sqlExample = regexp.MustCompile(`([^;]+);\n((?:-- .*\n)*)`)
+)
+
+func TestThePageOnReplacingTables(t *testing.T) {
+	t.Parallel()
+	d, results := rig.Start(t, ""), 0
+	for _, block := range sqlBlock.FindAllStringSubmatch(readFile(t, root+"docs/replacing-tables.md"), -1) {
+		for _, example := range sqlExample.FindAllStringSubmatch(block[1], -1) {
+			got := strings.Fields(d.MustRun("query", strings.TrimSpace(example[1])))
+			want := strings.Fields(strings.ReplaceAll(example[2], "-- ", ""))
+			if !slices.Equal(got, want) {
+				t.Errorf("%s gives %q, and the page says %q", example[1], got, want)
+			}
+			if len(want) > 0 {
+				results++
+			}
+		}
+	}
+	equal(t, results >= 5, true)
 }
