@@ -23,9 +23,13 @@ var baselineFlag = flag.String("baseline", "", "a commit, or the absolute path o
 const baselineWorkloads = "Copy|Backlog|Kafka|Latency|LastState"
 
 // build is a binary of rmtsync, and its name as a contender.
-type build struct{ name, binary string }
+type build struct {
+	name, binary string
+	// source names its daemon's source. That also names the slot and the publication, which two builds must not share.
+	source string
+}
 
-var current, baseline = build{name: us}, build{name: "baseline"}
+var current, baseline = build{name: us, source: "db"}, build{name: "baseline", source: "baseline"}
 
 // builds returns the builds in the order of one run. They take turns to go first.
 func builds(run int) []build {
@@ -46,7 +50,7 @@ func alternate[T any](contenders []T, run int) []T {
 
 // start starts a daemon without a source, so that start-up is not timed.
 func (b build) start(tb testing.TB) daemon {
-	return daemon{rig.StartWith(tb, rig.Options{Config: "sources: []\n", Binary: b.binary}), tb}
+	return daemon{rig.StartWith(tb, rig.Options{Config: "sources: []\n", Binary: b.binary}), tb, b.source}
 }
 
 // prepareBaseline finds or builds the baseline, and narrows a run of every workload to those that use it.

@@ -52,7 +52,7 @@ func raceTopic(b *testing.B, work, format, envelope, queueColumns, selectOrder s
 				d := build.start(tb)
 				record(work, build.name, "s", d.mirror(fmt.Sprintf("kafka: {brokers: %s}\n    tables: [{name: orders, format: %s, key: [id], columns: %s}]",
 					broker.Brokers(), format, orderColumnsMap)))
-				wantSame(tb, build.name, d.sql(fmt.Sprintf(ordersDigest, "db.orders")), want)
+				wantSame(tb, build.name, d.digest(ordersDigest, "orders"), want)
 			})
 		}
 		if !*peers {

@@ -89,7 +89,7 @@ func mirrorIntoColumns(work string, source pg, tables ...tpch.Table) daemon {
 	record(work+", copy", us, "s", d.mirror(fmt.Sprintf("postgres: {url: %q}", source.URL())))
 	record(work+", from the copy to columns", us, "s", measureRunning(d.PID(), func() {
 		for _, table := range tables {
-			d.sql("OPTIMIZE TABLE db." + table.Name)
+			d.sql("OPTIMIZE TABLE " + d.source + "." + table.Name)
 		}
 	}))
 	return d

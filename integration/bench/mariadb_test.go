@@ -60,7 +60,7 @@ func BenchmarkMariaDBCopy(b *testing.B) {
 			turn(b, func(tb testing.TB) {
 				d := build.start(tb)
 				record(work, build.name, "s", d.mirror(source.source()))
-				wantSame(tb, build.name, d.sql(fmt.Sprintf(ordersDigest, "db.orders")), source.digest())
+				wantSame(tb, build.name, d.digest(ordersDigest, "orders"), source.digest())
 			})
 		}
 		record(work, "SELECT, discarded", "s", measure(0, func() {
@@ -95,7 +95,7 @@ func BenchmarkMariaDBBacklog(b *testing.B) {
 		for _, build := range builds(run) {
 			d := daemons[build]
 			record(work, build.name, "s", d.catchUp())
-			wantSame(b, build.name, d.sql(fmt.Sprintf(ordersDigest, "db.orders")), source.digest())
+			wantSame(b, build.name, d.digest(ordersDigest, "orders"), source.digest())
 			d.pause()
 			d.settle()
 		}

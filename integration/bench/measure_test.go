@@ -128,16 +128,17 @@ func medianMillis(n int, work func(i int)) sample {
 	return sample{Value: quantile(times, 0.5)}
 }
 
-// daemon is rmtsync at its default settings, with one source named db.
+// daemon is rmtsync at its default settings, with one source.
 type daemon struct {
 	*rig.Daemon
-	tb testing.TB
+	tb     testing.TB
+	source string
 }
 
 // mirror adds a source, and times it until it has caught up.
 func (d daemon) mirror(source string) sample {
 	return measure(d.PID(), func() {
-		must(d.tb, d.Reload("sources:\n  - name: db\n    "+source+"\n"))
+		must(d.tb, d.Reload("sources:\n  - name: "+d.source+"\n    "+source+"\n"))
 		d.wait()
 	})
 }
@@ -145,18 +146,35 @@ func (d daemon) mirror(source string) sample {
 func (d daemon) wait() {
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
-	must(d.tb, d.Client().Wait(ctx, "db"))
+	must(d.tb, d.Client().Wait(ctx, d.source))
 }
 
 // catchUp times a paused source until all is readable.
 func (d daemon) catchUp() sample {
-	return measure(d.PID(), func() {
-		d.MustRun("resume", "db")
+	copied := d.copiedRows()
+	taken := measure(d.PID(), func() {
+		d.MustRun("resume", d.source)
 		d.wait()
 	})
+	if d.copiedRows() != copied {
+		d.tb.Fatal("the daemon copied a table again, so this was not the time of a backlog")
+	}
+	return taken
 }
 
-func (d daemon) pause() { d.MustRun("pause", "db") }
+func (d daemon) copiedRows() (rows int64) {
+	for _, table := range d.Source(d.source).Tables {
+		rows += table.Rows.Copied
+	}
+	return rows
+}
+
+// digest runs a query that has a %s for one of the source's tables.
+func (d daemon) digest(query, table string) string {
+	return d.sql(fmt.Sprintf(query, d.source+"."+table))
+}
+
+func (d daemon) pause() { d.MustRun("pause", d.source) }
 
 // settle waits until the daemon has done its compaction and cleanup, so that they cost no other contender anything.
 func (d daemon) settle() {

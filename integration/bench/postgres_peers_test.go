@@ -98,7 +98,7 @@ func (b build) follow(source pg) follower {
 		start:   func() sample { return d.mirror(fmt.Sprintf("postgres: {url: %q}", source.URL())) },
 		stop:    func() { d.pause(); d.settle() },
 		catchUp: func(string) sample { return d.catchUp() },
-		digest:  func(query, table string) string { return d.sql(fmt.Sprintf(query, "db."+table)) },
+		digest:  d.digest,
 	}
 }
 

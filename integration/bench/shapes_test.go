@@ -108,6 +108,6 @@ func BenchmarkQueriesDuringIngestion(b *testing.B) {
 		clients.Wait()
 		record(work+", a sum", us, "ms", sample{Value: quantile(scans, 0.5)})
 		record(work+", one key", us, "ms", sample{Value: quantile(key, 0.5)})
-		wantSame(b, us, d.sql(fmt.Sprintf(ordersDigest, "db.orders")), source.sql(fmt.Sprintf(ordersDigest, "orders")))
+		wantSame(b, us, d.digest(ordersDigest, "orders"), source.sql(fmt.Sprintf(ordersDigest, "orders")))
 	}
 }

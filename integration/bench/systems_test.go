@@ -34,7 +34,7 @@ type system struct {
 }
 
 func mirrorSystem(d daemon, settings map[string]string) system {
-	parameters := url.Values{"database": {"db"}}
+	parameters := url.Values{"database": {d.source}}
 	for name, value := range settings {
 		parameters.Set(name, value)
 	}
