@@ -13,7 +13,7 @@ import (
 )
 
 // alter makes all the changes of a statement in one commit.
-func (s *session) alter(statement *syntax.Alter) {
+func (s *execution) alter(statement *syntax.Alter) {
 	name := s.qualify(statement.Table)
 	held := s.Catalog.Writable(name)
 	s.holdTable(held, exclusive)
@@ -32,7 +32,7 @@ func (s *session) alter(statement *syntax.Alter) {
 	}
 }
 
-func (s *session) deleteRows(t *rmt.Table, actions []syntax.Action) {
+func (s *execution) deleteRows(t *rmt.Table, actions []syntax.Action) {
 	b := s.engine.db.NewBatch()
 	defer b.Discard()
 	var r row.Row
@@ -46,7 +46,7 @@ func (s *session) deleteRows(t *rmt.Table, actions []syntax.Action) {
 	s.commit(b)
 }
 
-func (s *session) alterSchema(t *rmt.Table, actions []syntax.Action) {
+func (s *execution) alterSchema(t *rmt.Table, actions []syntax.Action) {
 	schema := t.Schema().Clone()
 	for i := range actions {
 		catalog.Alter(s.Env, &schema, &actions[i])
@@ -62,7 +62,7 @@ func (s *session) alterSchema(t *rmt.Table, actions []syntax.Action) {
 }
 
 // rewrite stores old's rows again, with the columns that w's table has added.
-func (s *session) rewrite(w *tableWriter, old *rmt.Table) {
+func (s *execution) rewrite(w *tableWriter, old *rmt.Table) {
 	schema := old.Schema()
 	var origins []int
 	for _, c := range w.table.Schema().Columns {
@@ -95,7 +95,7 @@ func (s *session) rewrite(w *tableWriter, old *rmt.Table) {
 	pass(rmt.Final, nil)
 }
 
-func (s *session) optimize(statement *syntax.Optimize) {
+func (s *execution) optimize(statement *syntax.Optimize) {
 	t := s.Catalog.Table(s.qualify(statement.Table))
 	schema := t.Schema()
 	if statement.Cleanup && schema.IsDeleted == "" {

@@ -68,7 +68,7 @@ func (e *Engine) SetSources(names []string) { e.sources.Store(new(slices.Clone(n
 // Run carries out one statement. If that has a result, Run calls begin once, before
 // the first byte, and streams to the writer that it returns. An error is an [*Error].
 func (e *Engine) Run(ctx context.Context, request Request, begin func(Header) io.Writer) (Summary, error) {
-	return e.session(ctx, request, func(s *session) {
+	return e.execute(ctx, request, func(s *execution) {
 		s.begin = begin
 		s.parse()
 		ctx, cancel := context.WithTimeoutCause(ctx, s.Settings.Time, timeout(s.Settings.Time))
@@ -92,7 +92,7 @@ func (timeout) Unwrap() error { return context.DeadlineExceeded }
 // default. An error of read is returned as it is. The time limit does not apply.
 func (e *Engine) Load(ctx context.Context, name rmt.Name, read func(columns []Column, put func([]row.Value) error) error) (Summary, error) {
 	var readErr error
-	summary, err := e.session(ctx, Request{}, func(s *session) {
+	summary, err := e.execute(ctx, Request{}, func(s *execution) {
 		s.open(ctx)
 		w := s.newTableWriter(e.db.NewBatch(), s.Catalog.Writable(s.qualify(syntax.TableName(name))), nil)
 		defer w.batch.Discard()
@@ -104,18 +104,19 @@ func (e *Engine) Load(ctx context.Context, name rmt.Name, read func(columns []Co
 	return summary, cmp.Or(readErr, err)
 }
 
-func (e *Engine) session(ctx context.Context, request Request, work func(*session)) (Summary, error) {
+func (e *Engine) execute(ctx context.Context, request Request, work func(*execution)) (Summary, error) {
 	defer e.running.Add(-1)
 	if e.running.Add(1) > int64(e.limits.Concurrency) {
 		return Summary{}, fault.TooManyQueries.New("%d statements are running, which is the limit: try again, or raise the concurrency limit of queries", e.limits.Concurrency)
 	}
-	s := &session{engine: e, ctx: ctx, request: request}
+	s := &execution{engine: e, ctx: ctx, request: request}
 	s.Database = cmp.Or(request.Database, catalog.Default)
 	s.Run = s.run
-	s.Settings = settings.Query{
-		ReadOnly: request.ReadOnly, Threads: e.limits.Threads, Memory: e.limits.Memory, Time: e.limits.Time,
+	s.Settings = settings.New(settings.Limits{
+		Threads: e.limits.Threads, Memory: e.limits.Memory, Time: e.limits.Time,
 		BatchRows: e.limits.BatchRows, SpillAfter: cmp.Or(e.limits.SpillAfter, e.limits.Memory/2),
-	}
+	})
+	s.Settings.ReadOnly = request.ReadOnly
 	s.Env = &expr.Env{
 		Started: e.started, Now: time.Now(), Database: s.Database, User: cmp.Or(request.User, "default"), Version: Dialect, MaxDepth: e.limits.Depth,
 	}

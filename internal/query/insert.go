@@ -16,11 +16,11 @@ import (
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
-func (s *session) insert(statement *syntax.Insert) {
+func (s *execution) insert(statement *syntax.Insert) {
 	w := s.newTableWriter(s.engine.db.NewBatch(), s.Catalog.Writable(s.qualify(statement.Table)), statement.Columns)
 	defer w.batch.Discard()
 	if statement.Select != nil {
-		w.putQuery(s.Bind(statement.Select))
+		w.putQuery(s.BindResult(statement.Select))
 	} else {
 		s.releaseSnapshot()
 		w.putData(lookupFormat(statement.Format), s.data)
@@ -30,9 +30,9 @@ func (s *session) insert(statement *syntax.Insert) {
 
 // tableWriter completes rows and puts them in a batch.
 type tableWriter struct {
-	session *session
-	batch   *rmt.Batch
-	table   *rmt.Table
+	execution *execution
+	batch     *rmt.Batch
+	table     *rmt.Table
 	// columns are those that the caller gives, and positions where they are in a stored row.
 	columns   []Column
 	positions []int
@@ -50,9 +50,9 @@ type filling struct {
 }
 
 // newTableWriter takes the named columns, or without names the ordinary ones.
-func (s *session) newTableWriter(b *rmt.Batch, t *rmt.Table, names []string) *tableWriter {
+func (s *execution) newTableWriter(b *rmt.Batch, t *rmt.Table, names []string) *tableWriter {
 	schema := t.Schema()
-	w := &tableWriter{session: s, batch: b, table: t, machine: expr.NewMachine(s.Env.Budget), cells: make([]row.Value, len(schema.Columns))}
+	w := &tableWriter{execution: s, batch: b, table: t, machine: expr.NewMachine(s.Env.Budget), cells: make([]row.Value, len(schema.Columns))}
 	for _, name := range names {
 		i := catalog.MustFind(schema, name)
 		if !catalog.IsOrdinary(&schema.Columns[i]) {
@@ -90,7 +90,7 @@ func (w *tableWriter) put(given []row.Value) {
 
 // complete computes the cells of a stored row that are [row.Unchanged], and puts it.
 func (w *tableWriter) complete(cells []row.Value) {
-	w.session.Env.Budget.Check()
+	w.execution.Env.Budget.Check()
 	w.machine.NextRow()
 	for _, f := range w.fillings {
 		if cells[f.column].IsUnchanged() {
@@ -103,7 +103,7 @@ func (w *tableWriter) complete(cells []row.Value) {
 }
 
 func (w *tableWriter) putQuery(q *plan.Query) {
-	types, env := q.Types(), w.session.Env
+	types, env := q.Types(), w.execution.Env
 	if len(types) != len(w.columns) {
 		fault.ColumnCount.Raise("The query has %d columns, and the INSERT takes %d", len(types), len(w.columns))
 	}
@@ -114,7 +114,7 @@ func (w *tableWriter) putQuery(q *plan.Query) {
 		casts[i] = env.Cast(expr.Column(i, from), to)
 	}
 	cast := w.machine.CompileRow(casts)
-	w.session.run(q, func(cells []row.Value) bool {
+	w.execution.run(q, func(cells []row.Value) bool {
 		cells = cast(cells)
 		for i, v := range cells {
 			if v.IsNull() && !w.columns[i].Type.Nullable {
@@ -127,8 +127,8 @@ func (w *tableWriter) putQuery(q *plan.Query) {
 }
 
 func (w *tableWriter) putData(f *format.Format, data io.Reader) {
-	options := w.session.Settings.Format
-	options.Evaluate = w.session.evaluate
+	options := w.execution.Settings.Format
+	options.Evaluate = w.execution.evaluate
 	r, err := f.NewReader(data, w.columns, &options)
 	fault.UnknownFormat.Check(err)
 	defer r.Close()
@@ -137,7 +137,7 @@ func (w *tableWriter) putData(f *format.Format, data io.Reader) {
 		if err == io.EOF { //nolint:errorlint // an error that wraps EOF is a broken input, not its end
 			return
 		} else if err != nil {
-			w.session.Env.Budget.Check()
+			w.execution.Env.Budget.Check()
 			fault.CannotParseInput.Check(fmt.Errorf("%w; nothing was inserted", err))
 		}
 		w.put(cells)
@@ -145,7 +145,7 @@ func (w *tableWriter) putData(f *format.Format, data io.Reader) {
 }
 
 // evaluate computes an expression among VALUES. Each has a size limit and buffers of its own.
-func (s *session) evaluate(text string, t *row.Type) (v row.Value, err error) {
+func (s *execution) evaluate(text string, t *row.Type) (v row.Value, err error) {
 	if len(text) > s.engine.limits.QueryBytes {
 		return v, errors.New("the expression is longer than a statement may be")
 	}
@@ -160,7 +160,7 @@ func (s *session) evaluate(text string, t *row.Type) (v row.Value, err error) {
 
 // commit fails if the table's columns have changed meanwhile, since the rows might lack a computed one.
 func (w *tableWriter) commit() {
-	s := w.session
+	s := w.execution
 	s.holdTable(w.table, shared)
 	sameColumn := func(a, b rmt.Column) bool { return a.ID == b.ID }
 	if now := s.Catalog.Snapshot.TableByID(w.table.ID()); now != nil && !slices.EqualFunc(now.Schema().Columns, w.table.Schema().Columns, sameColumn) {
@@ -172,7 +172,7 @@ func (w *tableWriter) commit() {
 }
 
 // commit is a statement's point of no return.
-func (s *session) commit(b *rmt.Batch) {
+func (s *execution) commit(b *rmt.Batch) {
 	s.Env.Budget.Check()
 	catalog.Must(b.Commit())
 }

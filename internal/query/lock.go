@@ -20,7 +20,7 @@ const (
 func newLock() *lock { return semaphore.NewWeighted(exclusive) }
 
 // hold takes l until the statement ends.
-func (s *session) hold(l *lock, weight int64) {
+func (s *execution) hold(l *lock, weight int64) {
 	if l.Acquire(s.ctx, weight) != nil {
 		panic(budget.Reason(s.ctx))
 	}
@@ -28,7 +28,7 @@ func (s *session) hold(l *lock, weight int64) {
 }
 
 // holdNames shuts out other statements that create, drop or rename, and brings the catalog up to date.
-func (s *session) holdNames() {
+func (s *execution) holdNames() {
 	s.hold(s.engine.names, exclusive)
 	s.takeSnapshot()
 }
@@ -36,7 +36,7 @@ func (s *session) holdNames() {
 // holdTable takes a table's lock and brings the catalog up to date. An INSERT shares
 // it while it commits. A mutation has it alone from its read to its commit, or it
 // could erase a newer row than the one that it saw.
-func (s *session) holdTable(t *rmt.Table, weight int64) {
+func (s *execution) holdTable(t *rmt.Table, weight int64) {
 	l, ok := s.engine.tables.Load(t.ID())
 	if !ok {
 		l, _ = s.engine.tables.LoadOrStore(t.ID(), newLock())

@@ -11,20 +11,21 @@ import (
 )
 
 // answer writes the rows that run yields in the statement's format.
-func (s *session) answer(columns []Column, run func(f *format.Format, yield func([]row.Value) bool)) {
+func (s *execution) answer(columns []Column, run func(f *format.Format, yield func([]row.Value) bool)) {
 	f := lookupFormat(s.parsed.Format, s.request.Format)
 	w := f.NewWriter(s.begin(Header{Format: f.Name, Columns: columns}), columns, &s.Settings.Format)
 	defer w.Abort()
 	run(f, func(cells []row.Value) bool {
 		s.summary.ResultRows++
+		wantsMore := s.Settings.Result.Admit(s.summary.ResultRows)
 		s.checkWrite(w.Write(cells))
-		return true
+		return wantsMore
 	})
 	total := s.summarize()
 	s.checkWrite(w.Close(format.Statistics{Elapsed: total.Elapsed, RowsRead: uint64(total.ReadRows), BytesRead: uint64(total.ReadBytes)}))
 }
 
-func (s *session) checkWrite(err error) {
+func (s *execution) checkWrite(err error) {
 	if err == nil {
 		return
 	}
@@ -35,14 +36,14 @@ func (s *session) checkWrite(err error) {
 	fault.Internal.Check(err)
 }
 
-func (s *session) query(statement *syntax.Select) {
-	q := s.Bind(statement)
+func (s *execution) query(statement *syntax.Select) {
+	q := s.BindResult(statement)
 	columns := make([]Column, len(q.Names))
 	for i, t := range q.Types() {
 		columns[i] = Column{Name: q.Names[i], Type: t}
 	}
 	s.answer(columns, func(f *format.Format, yield func([]row.Value) bool) {
-		if f.Name == "Null" {
+		if f.Name == "Null" && s.Settings.Result.MaxRows == 0 {
 			s.summary.ResultRows = s.runner(q).Discard(q)
 		} else {
 			s.run(q, yield)
@@ -51,7 +52,7 @@ func (s *session) query(statement *syntax.Select) {
 }
 
 // answerText writes rows of strings.
-func (s *session) answerText(names []string, rows [][]string) {
+func (s *execution) answerText(names []string, rows [][]string) {
 	columns, cells := make([]Column, len(names)), make([]row.Value, len(names))
 	for i, name := range names {
 		columns[i] = Column{Name: name, Type: row.Type{Kind: row.String}}
@@ -61,12 +62,14 @@ func (s *session) answerText(names []string, rows [][]string) {
 			for i, text := range texts {
 				cells[i] = row.Text(text)
 			}
-			yield(cells)
+			if !yield(cells) {
+				return
+			}
 		}
 	})
 }
 
-func (s *session) answerLines(name string, lines ...string) {
+func (s *execution) answerLines(name string, lines ...string) {
 	rows := make([][]string, len(lines))
 	for i := range lines {
 		rows[i] = lines[i : i+1]
@@ -74,7 +77,7 @@ func (s *session) answerLines(name string, lines ...string) {
 	s.answerText([]string{name}, rows)
 }
 
-func (s *session) describe(statement *syntax.Describe) {
+func (s *execution) describe(statement *syntax.Describe) {
 	var rows [][]string
 	for _, c := range s.Columns(statement.From) {
 		rows = append(rows, []string{c.Name, c.Type.String(), c.Kind, c.Expression, c.Comment, c.Codec, ""})
@@ -82,7 +85,7 @@ func (s *session) describe(statement *syntax.Describe) {
 	s.answerText([]string{"name", "type", "default_type", "default_expression", "comment", "codec_expression", "ttl_expression"}, rows)
 }
 
-func (s *session) show(statement *syntax.Show) {
+func (s *execution) show(statement *syntax.Show) {
 	name := syntax.NewName("name")
 	q := &syntax.Select{
 		Columns: []*syntax.Expr{name}, From: &syntax.From{Table: syntax.TableName{Database: catalog.System}}, Where: statement.Where,
@@ -101,7 +104,7 @@ func (s *session) show(statement *syntax.Show) {
 	s.query(q)
 }
 
-func (s *session) showCreate(statement *syntax.ShowCreate) {
+func (s *execution) showCreate(statement *syntax.ShowCreate) {
 	if name := s.qualify(statement.Name); statement.Object == syntax.Database {
 		s.Catalog.RequireDatabase(name.Database)
 		s.answerLines("statement", "CREATE DATABASE "+syntax.QuoteName(name.Database)+"\nENGINE = Atomic")
@@ -110,7 +113,7 @@ func (s *session) showCreate(statement *syntax.ShowCreate) {
 	}
 }
 
-func (s *session) exists(statement *syntax.Exists) {
+func (s *execution) exists(statement *syntax.Exists) {
 	result := row.Int(0)
 	if s.has(&statement.Target) {
 		result = row.Int(1)
@@ -120,7 +123,7 @@ func (s *session) exists(statement *syntax.Exists) {
 	})
 }
 
-func (s *session) has(t *syntax.Target) bool {
+func (s *execution) has(t *syntax.Target) bool {
 	switch name := s.qualify(t.Name); t.Object {
 	case syntax.Database:
 		return s.Catalog.HasDatabase(name.Database)

@@ -13,15 +13,15 @@ import (
 
 // redefinition is a statement that changes what names stand for, in one commit.
 type redefinition struct {
-	*session
+	*execution
 	batch   *rmt.Batch
 	objects *catalog.Objects
 	dropped []uint64
 }
 
-func (s *session) redefine() {
+func (s *execution) redefine() {
 	s.holdNames()
-	r := &redefinition{session: s, batch: s.engine.db.NewBatch(), objects: s.Catalog.Objects.Clone()}
+	r := &redefinition{execution: s, batch: s.engine.db.NewBatch(), objects: s.Catalog.Objects.Clone()}
 	defer r.batch.Discard()
 	switch statement := s.parsed.Statement.(type) {
 	case *syntax.CreateTable:

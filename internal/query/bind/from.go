@@ -93,10 +93,7 @@ func (c *Context) named(name rmt.Name, final bool) (in *input) {
 		catalog.RequireReady(t)
 		in = tableInput(c.scan(t, c.mode(t, final)))
 	}
-	if filter := c.Catalog.Objects.Filter(name, c.Env.User); filter != "" {
-		in.name = name
-		in.root = c.apart(name.Database).rowsWhere(in, syntax.ParseExpr(filter, syntax.Stored))
-	}
+	c.restrict(in, name)
 	return in
 }
 

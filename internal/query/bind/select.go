@@ -48,7 +48,7 @@ func (c Context) Bind(s *syntax.Select) *plan.Query {
 	q.by = q.positional(s.By)
 	q.having = b.Condition(s.Having)
 	q.group(s)
-	return q.finish(s.Distinct, limitBy, limit)
+	return ownPage(s, q.finish(s.Distinct, limitBy, limit))
 }
 
 // finish stacks the steps that follow grouping.

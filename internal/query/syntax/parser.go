@@ -269,6 +269,10 @@ func (p *parser) setting() Setting {
 	if p.token.kind == tokenWord {
 		return Setting{name, p.advance()}
 	}
+	if start := p.token.start; p.atStringMap() {
+		p.stringMap()
+		return Setting{name, p.text[start:p.passed]}
+	}
 	e := p.unary()
 	if e.Kind != Literal {
 		fault.Syntax.Raise("Syntax error: setting %s needs a plain value", name)

@@ -21,8 +21,8 @@ import (
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
-// session is one statement on its way.
-type session struct {
+// execution is one statement on its way.
+type execution struct {
 	bind.Context
 	engine  *Engine
 	ctx     context.Context
@@ -37,7 +37,7 @@ type session struct {
 }
 
 // parse reads no more of the body than a statement may be long.
-func (s *session) parse() {
+func (s *execution) parse() {
 	limit, text, body := s.engine.limits.QueryBytes, s.request.SQL, s.request.Body
 	if body == nil {
 		body = strings.NewReader("")
@@ -65,7 +65,7 @@ func (s *session) parse() {
 	s.Settings.Apply(s.parsed.Settings)
 }
 
-func (s *session) open(ctx context.Context) {
+func (s *execution) open(ctx context.Context) {
 	s.ctx = ctx
 	s.Env.Budget = budget.New(ctx, &s.engine.memory, budget.Limits{Memory: s.Settings.Memory, SpillAfter: min(s.Settings.SpillAfter, s.Settings.Memory/2)})
 	s.Env.Budget.Check()
@@ -73,7 +73,7 @@ func (s *session) open(ctx context.Context) {
 	s.Catalog.RequireDatabase(s.Database)
 }
 
-func (s *session) takeSnapshot() {
+func (s *execution) takeSnapshot() {
 	s.releaseSnapshot()
 	e := s.engine
 	s.Catalog = &catalog.Catalog{DB: e.db, Snapshot: e.db.Snapshot(), Sources: *e.sources.Load()}
@@ -84,14 +84,14 @@ func (s *session) takeSnapshot() {
 }
 
 // releaseSnapshot lets the store drop old rows while a statement only writes.
-func (s *session) releaseSnapshot() {
+func (s *execution) releaseSnapshot() {
 	if c := s.Catalog; c != nil {
 		s.Catalog = nil
 		catalog.Must(c.Snapshot.Close())
 	}
 }
 
-func (s *session) close() {
+func (s *execution) close() {
 	for _, unlock := range s.unlock {
 		unlock()
 	}
@@ -103,7 +103,7 @@ func (s *session) close() {
 	s.releaseSnapshot()
 }
 
-func (s *session) summarize() Summary {
+func (s *execution) summarize() Summary {
 	if b := s.Env.Budget; b != nil {
 		s.summary.ReadRows, s.summary.ReadBytes = b.ReadRows.Load(), b.ReadBytes.Load()
 		s.summary.SpilledBytes = b.SpilledBytes.Load()
@@ -112,10 +112,10 @@ func (s *session) summarize() Summary {
 	return s.summary
 }
 
-func (s *session) qualify(name syntax.TableName) rmt.Name { return catalog.Qualify(name, s.Database) }
+func (s *execution) qualify(name syntax.TableName) rmt.Name { return catalog.Qualify(name, s.Database) }
 
 // runner optimizes q, and returns what runs it.
-func (s *session) runner(q *plan.Query) exec.Runner {
+func (s *execution) runner(q *plan.Query) exec.Runner {
 	q.Optimize(s.Env)
 	// Memory is checked once a batch, so a batch must be a small part of the limit.
 	const bytesPerRow = 4 << 10
@@ -123,9 +123,9 @@ func (s *session) runner(q *plan.Query) exec.Runner {
 	return exec.Runner{Budget: s.Env.Budget, Threads: s.Settings.Threads, BatchRows: rows}
 }
 
-func (s *session) run(q *plan.Query, yield func(cells []row.Value) bool) { s.runner(q).Run(q, yield) }
+func (s *execution) run(q *plan.Query, yield func(cells []row.Value) bool) { s.runner(q).Run(q, yield) }
 
-func (s *session) execute() {
+func (s *execution) execute() {
 	switch statement := s.parsed.Statement.(type) {
 	case *syntax.Select:
 		s.query(statement)
@@ -151,7 +151,7 @@ func (s *session) execute() {
 	}
 }
 
-func (s *session) change() {
+func (s *execution) change() {
 	switch statement := s.parsed.Statement.(type) {
 	case *syntax.Insert:
 		s.insert(statement)
@@ -166,7 +166,7 @@ func (s *session) change() {
 }
 
 // set takes the SET statements that scripts begin with, as long as forgetting them changes nothing.
-func (s *session) set() {
+func (s *execution) set() {
 	for _, setting := range s.parsed.Settings {
 		if !settings.HasNoEffect(setting.Name) {
 			fault.NotImplemented.Raise("SET %s is not supported, as there are no sessions: put it in each statement's SETTINGS, or in the URL", setting.Name)
