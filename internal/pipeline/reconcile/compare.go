@@ -19,6 +19,9 @@ type Request struct {
 	Progress func(api.VerifyProgress)
 	// Scratch comes from [Scheduler.Comparing].
 	Scratch *rmt.DB
+
+	// reconciling marks the comparison that answers a table's suspicions.
+	reconciling bool
 }
 
 // Compare compares a table with its source, for a caller outside the session. It returns
@@ -69,7 +72,10 @@ func (w *Worker) compare(ctx context.Context, v stream.View, request Request) (*
 	if err := w.config.Sink.Plain().Scan(ctx, v.Target, func(r row.Row) error { return digests.add(sideMirror, r) }); err != nil {
 		return nil, err
 	}
-	judge := &judge{reader: w.liveReader(v), sink: w.config.Sink, writer: writer, result: result, pending: map[string]*mismatch{}}
+	judge := &judge{
+		reader: w.liveReader(v), sink: w.config.Sink, writer: writer, result: result,
+		reconciling: request.reconciling, pending: map[string]*mismatch{},
+	}
 	err = digests.mismatches(func(key string, places []row.Row) error { return judge.add(ctx, key, places) })
 	if err != nil {
 		return nil, err

@@ -29,11 +29,12 @@ type mismatch struct {
 // judge tells the mismatches that are real from those that a live write caused, and
 // repairs them if the result is to be a repaired one.
 type judge struct {
-	reader  liveReader
-	sink    *target.Sink
-	writer  *sink.Writer
-	result  *api.Verified
-	pending map[string]*mismatch
+	reader      liveReader
+	sink        *target.Sink
+	writer      *sink.Writer
+	result      *api.Verified
+	reconciling bool
+	pending     map[string]*mismatch
 }
 
 // add takes a mismatch, and decides a round of them when it is full.
@@ -56,6 +57,10 @@ func (j *judge) decidePending(ctx context.Context) error {
 			keys[key] = &liveKey{sourceKey: sourceKey}
 		}
 		err := j.reader.read(ctx, keys, func(t stream.Table) error {
+			if j.overtaken(t) {
+				clear(j.pending)
+				return nil
+			}
 			for key, k := range keys {
 				if err := j.decide(t, key, k); err != nil {
 					return err
@@ -68,6 +73,13 @@ func (j *judge) decidePending(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// overtaken reports whether the keys are left to the reconciling of a newer suspicion.
+// No watch sees a change that was not logged, so the rows that were read may be older
+// than those that it has written.
+func (j *judge) overtaken(t stream.Table) bool {
+	return !j.reconciling && t.View().Suspicions.Raised > j.reader.view.Suspicions.Raised
 }
 
 // decide leaves the key pending if its row must be read again.

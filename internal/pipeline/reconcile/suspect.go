@@ -29,7 +29,7 @@ func (w *Worker) reconcile(ctx context.Context, v stream.View) error {
 			return err
 		}
 		began := time.Now()
-		if _, err := w.compare(ctx, v, Request{Options: api.VerifyRequest{Repair: true}, Scratch: scratch}); err != nil {
+		if _, err := w.compare(ctx, v, Request{Options: api.VerifyRequest{Repair: true}, Scratch: scratch, reconciling: true}); err != nil {
 			return err
 		}
 		// Resting as long as the work took keeps a stream of cascades to half of one worker.
