@@ -28,10 +28,8 @@ func Next(r Record, event Event, p Policy) Record {
 			r = altered(r, e, p)
 		}
 	case Truncated:
-		// This also ends a copy: all that the table holds from here on comes in the stream.
 		if now.Live() {
-			r.detail = ""
-			r = newTarget(r, Generation{Layout: r.target.Layout, Phase: PhaseReady, Truncated: true})
+			r = truncated(r, p)
 		}
 	case Copied:
 		if now == Copying && e.UnknownCells {
@@ -77,8 +75,9 @@ func Next(r Record, event Event, p Policy) Record {
 			r = outdate(r, e.Why)
 		}
 	case ResyncAsked:
-		if !r.dropped {
-			r.stop = nil
+		// A dropped table has a stop only if it came back, and failed before that was committed.
+		if now != Dropped {
+			r.stop, r.dropped = nil, false
 			r = outdate(r, "resync was asked for")
 		}
 	}
@@ -165,6 +164,18 @@ func altered(r Record, e Altered, p Policy) Record {
 	}
 	r.table = e.Table
 	return editTarget(r, func(g *Generation) { g.Layout = e.Layout })
+}
+
+// truncated also ends a copy: all that the table holds from here on comes in the stream.
+// But a truncate that is replayed lies in the past, which readers must not go back to.
+func truncated(r Record, p Policy) Record {
+	g := Generation{Layout: r.target.Layout, Phase: PhaseReady, Truncated: true}
+	if r.State() == Copying && p.Traits.Replays {
+		g.Phase = PhaseCopying
+	} else {
+		r.detail = ""
+	}
+	return newTarget(r, g)
 }
 
 // SameColumns reports whether two descriptions have the same columns, types and key.
