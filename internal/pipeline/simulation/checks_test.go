@@ -112,8 +112,7 @@ func (c *checker) covered(place int) {
 	log, _, _ := c.model.read()
 	for name := range log[place].tables {
 		gone := slices.ContainsFunc(log[place:], func(tx *transaction) bool { return tx.tables[name] == nil })
-		// A truncate in a topic that is read again shows readers that point of its past.
-		if !gone && c.rule(name) != nil && !c.setup.topics {
+		if !gone && c.rule(name) != nil {
 			c.awaited[name] = max(c.awaited[name], place)
 			delete(c.frozen, name)
 		}

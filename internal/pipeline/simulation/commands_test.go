@@ -46,7 +46,7 @@ var actions = map[string]func(w *world, args []string){
 	"reached":    (*world).expectReached,
 }
 
-func inBackground(args []string) bool { return slices.Equal(args, []string{"&"}) }
+func inBackground(args []string) bool { return slices.Contains(args, "&") }
 
 func (w *world) wait(args []string) error {
 	place := w.model.head()
@@ -73,12 +73,9 @@ func (w *world) wait(args []string) error {
 func (w *world) recover([]string) error {
 	err := w.wait(nil)
 	// Each resync may meet one more of the causes that are still in the log.
-	for attempt := range 20 {
+	for range 20 {
 		if err == nil || !strings.Contains(err.Error(), "has stopped") {
 			break
-		}
-		if attempt == 10 {
-			w.start() // only this ends the stop of a dropped table that came back with a bad value
 		}
 		w.sleep(time.Second)
 		if err = w.resync(nil); err == nil {
@@ -89,7 +86,16 @@ func (w *world) recover([]string) error {
 }
 
 func (w *world) resync(args []string) error {
-	return w.do(func(ctx context.Context, s subject) error { return s.resync(ctx, strings.Join(args, "")) }, nil)
+	table := ""
+	if len(args) > 0 {
+		table = args[0]
+	}
+	command := func(ctx context.Context, s subject) error { return s.resync(ctx, table) }
+	if inBackground(args) {
+		w.begin(command, nil)
+		return nil
+	}
+	return w.do(command, nil)
 }
 
 // verify checks that only tables with unlogged changes differ. Its arguments, if any, are what it must find.

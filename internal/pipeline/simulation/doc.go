@@ -11,7 +11,7 @@
 // scripts from a seed, and prints the one that fails.
 //
 //	model, statements         the source's tables, and what a mirror must hold
-//	source, history           the source, as a database or as topics
+//	source, events, history   the source, as a database or as topics
 //	remote                    the remote sink
 //	faults, process           moments, and one run of the daemon
 //	settings, adapter         the configuration, and the only file that knows the pipeline

@@ -24,9 +24,9 @@ var (
 	tableNames = []string{"a", "b", "c", "d"}
 	// Seeds take these in turn.
 	setups = []string{
-		"database embedded", "database remote", "topics embedded", "database embedded roomy",
-		"topics versioned remote", "database embedded", "database remote roomy", "topics remote",
-		"database embedded roomy", "topics versioned embedded roomy",
+		"database embedded", "database remote", "topics embedded", "database resyncing embedded roomy",
+		"topics versioned remote", "database resyncing embedded", "database resyncing remote roomy", "topics resyncing remote",
+		"database embedded roomy", "topics resyncing versioned embedded roomy",
 	}
 )
 
@@ -62,6 +62,8 @@ type generator struct {
 	serial int
 	// mayStop says that this round has given a table or the source a cause to stop.
 	mayStop bool
+	// resyncing says that this round has begun a resync beside the script.
+	resyncing bool
 }
 
 // move is a kind of step, and how often it is taken.
@@ -124,6 +126,10 @@ func (g *generator) play() {
 func (g *generator) endRound() {
 	g.step("release")
 	g.step("resume")
+	if g.resyncing {
+		g.step("join") // or it could begin between the end of wait and the check
+		g.resyncing = false
+	}
 	for _, name := range g.tables() {
 		t := g.w.model.present()[name]
 		for _, key := range t.keys() {
@@ -188,15 +194,15 @@ func (g *generator) fault() {
 	}
 }
 
-func (g *generator) hold() { g.step("hold %s", pick(g, g.moments()...)) }
+func (g *generator) hold() { g.step("hold %s%s", pick(g, g.moments()...), pick(g, "", " 1")) }
 
+// resync names a table only beside the script, where it may be refused: the daemon may not know of it yet.
 func (g *generator) resync() {
-	// Which tables the daemon knows by now is not the seed's to say, so one alone is named only after a round.
-	name := pick(g, g.tables()...)
-	if last := g.script[len(g.script)-1]; (last == "disarm" || last == "wait") && g.w.settings.rule(name) != nil {
-		g.step("resync %s", name)
-	} else {
+	if g.oneIn(3) {
 		g.step("resync")
+	} else {
+		g.step("resync %s &", pick(g, g.tables()...))
+		g.resyncing = true
 	}
 }
 

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"slices"
@@ -47,7 +48,7 @@ func readScripts(t *testing.T, path string) (scripts []*script) {
 		switch {
 		case line == "" || line[0] == '#':
 		case isTitle:
-			scripts = append(scripts, &script{name: title, setups: []string{"database embedded", "database remote"}})
+			scripts = append(scripts, &script{name: title, setups: []string{"database embedded", "database remote", "database resyncing embedded"}})
 		case scripts == nil:
 			t.Fatalf("%s must begin with a title", path)
 		case isSetup:
@@ -60,8 +61,9 @@ func readScripts(t *testing.T, path string) (scripts []*script) {
 	return scripts
 }
 
+// TestScripts plays the files that SIMULATION_SCRIPTS matches, or else all in testdata.
 func TestScripts(t *testing.T) {
-	paths := must(filepath.Glob("testdata/*.txt"))
+	paths := must(filepath.Glob(cmp.Or(os.Getenv("SIMULATION_SCRIPTS"), "testdata/*.txt")))
 	if len(paths) == 0 {
 		t.Fatal("there are no scripts")
 	}

@@ -16,8 +16,10 @@ import (
 type setup struct {
 	// topics is a source like Kafka, and versioned one whose messages have a version field.
 	topics, versioned bool
-	remote            bool
-	memory            int64
+	// resyncing is a source that is a [source.Resyncer].
+	resyncing bool
+	remote    bool
+	memory    int64
 }
 
 // smallMemory makes a few kilobytes a large batch, so that queues fill, and commits spill and are ingested.
@@ -33,6 +35,8 @@ func parseSetup(text string) setup {
 			s.topics = true
 		case "versioned":
 			s.versioned = true
+		case "resyncing":
+			s.resyncing = true
 		case "remote":
 			s.remote = true
 		case "roomy":

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rmtsync/rmtsync/rmt/row"
 	"github.com/rmtsync/rmtsync/source"
 )
 
@@ -62,10 +61,32 @@ func (f *fakeSource) Open(ctx context.Context, from source.Resume) (source.Sessi
 		s.at = parsePosition(from.Position)
 		f.slot.resume(s.at.Log)
 	}
-	if f.setup.topics {
-		return s, nil
+	return s.withAbilities(), s.checkGap()
+}
+
+// withAbilities gives s the optional interfaces that the setup calls for.
+func (s *session) withAbilities() source.Session {
+	switch {
+	case s.setup.topics && s.setup.resyncing:
+		return struct {
+			*session
+			resyncer
+		}{s, resyncer{s}}
+	case s.setup.topics:
+		return s
+	case s.setup.resyncing:
+		return struct {
+			databaseSession
+			resyncer
+		}{databaseSession{s}, resyncer{s}}
 	}
-	return databaseSession{s}, s.checkGap()
+	return databaseSession{s}
+}
+
+type resyncer struct{ of *session }
+
+func (r resyncer) Resync(name source.Name) {
+	r.of.model.update(func() { r.of.resyncs = append(r.of.resyncs, name.Table) })
 }
 
 // session streams the log. As topics it has no history, and reads a table's log again in place of a copy.
@@ -75,8 +96,9 @@ type session struct {
 	// These belong to Stream.
 	at        position
 	streaming map[string]bool
-	// marks has the head of the log at each open mark. The model's lock guards it.
-	marks map[uint64]int
+	// The model's lock guards these. marks has the head of the log at each open mark.
+	marks   map[uint64]int
+	resyncs []string
 }
 
 func (s *session) checkGap() error {
@@ -97,30 +119,35 @@ func (s *session) Stream(ctx context.Context, out source.Receiver) error {
 
 // introduce brings the pipeline's tables in line with those at the session's first position.
 func (s *session) introduce(ctx context.Context, out source.Receiver) error {
-	tables := maps.Clone(s.model.at(s.at.Log))
-	var events []event
+	tables := s.model.at(s.at.Log)
+	fresh := map[string]bool{}
+	for name := range tables {
+		fresh[name] = s.rule(name) != nil
+	}
 	for _, k := range s.known {
 		name := k.Table.Name.Table
-		switch {
-		case tables[name] == nil || s.rule(name) == nil:
-			events = append(events, event{kind: eventDrop, table: name})
-			delete(s.at.Behind, name)
-		case k.Resync:
-			continue
-		case !k.Stopped:
-			s.streaming[name] = true
-		case s.setup.topics:
+		fresh[name] = k.Resync || tables[name] == nil || s.rule(name) == nil
+		s.streaming[name] = !k.Stopped
+		if k.Stopped && s.setup.topics {
 			s.at.Behind[name] = s.at.of(name)
 		}
-		delete(tables, name)
 	}
-	_, purged, _ := s.model.read()
-	for _, name := range slices.Sorted(maps.Keys(tables)) {
-		switch t := tables[name]; {
-		case s.rule(name) == nil:
+	maps.DeleteFunc(fresh, func(_ string, is bool) bool { return !is })
+	return s.startOver(ctx, out, slices.Sorted(maps.Keys(fresh)))
+}
+
+// startOver says what the named tables are at the session's position, whatever was said of them before.
+func (s *session) startOver(ctx context.Context, out source.Receiver, names []string) error {
+	log, purged, _ := s.model.read()
+	var events []event
+	for _, name := range names {
+		switch t := log[s.at.Log].tables[name]; {
+		case t == nil || s.rule(name) == nil:
+			events = append(events, event{kind: eventDrop, table: name})
+			delete(s.at.Behind, name)
 		case s.setup.topics:
 			s.at.Behind[name], s.streaming[name] = min(purged, s.at.Log), true
-			if first := s.model.at(s.at.Behind[name])[name]; first != nil {
+			if first := log[s.at.Behind[name]].tables[name]; first != nil {
 				events = append(events, event{kind: eventCreate, table: name, columns: first.columns})
 			}
 		case t.revoked:
@@ -132,9 +159,20 @@ func (s *session) introduce(ctx context.Context, out source.Receiver) error {
 	return s.deliver(ctx, out, s.at.Log, events, func(string) bool { return true })
 }
 
+func (s *session) takeResyncs() []string {
+	s.model.mu.Lock()
+	defer s.model.mu.Unlock()
+	names := s.resyncs
+	s.resyncs = nil
+	return names
+}
+
 // step delivers one transaction, or else waits for one.
 func (s *session) step(ctx context.Context, out source.Receiver) error {
 	log, _, changed := s.model.read()
+	if names := s.takeResyncs(); len(names) > 0 {
+		return s.startOver(ctx, out, names)
+	}
 	for _, name := range slices.Sorted(maps.Keys(s.at.Behind)) {
 		if s.streaming[name] {
 			return s.replay(ctx, out, log, name)
@@ -176,7 +214,7 @@ func (s *session) answerMarks(ctx context.Context, out source.Receiver) error {
 	s.model.mu.Lock()
 	var due []uint64
 	for id, head := range s.marks {
-		if head <= s.at.Log {
+		if head <= s.at.Log && len(s.resyncs) == 0 {
 			due = append(due, id)
 			delete(s.marks, id)
 		}
@@ -213,85 +251,6 @@ func (s *session) deliver(ctx context.Context, out source.Receiver, place int, e
 		return err
 	}
 	return out.Commit(position{Log: s.at.Log, Behind: maps.Clone(s.at.Behind)}, time.Now())
-}
-
-func (s *session) send(out source.Receiver, e event, version uint64) error {
-	name := source.Name{Table: e.table}
-	switch {
-	case e.kind == eventCreate:
-		s.streaming[e.table] = true
-		return out.Define(s.describe(e), "it is new")
-	case e.kind == eventDrop:
-		s.streaming[e.table] = false
-		return out.Drop(name, "it is gone")
-	case e.kind == eventRevoke:
-		s.streaming[e.table] = false
-		return out.Halt(name, "permission denied", "grant it")
-	case !s.streaming[e.table]:
-		return nil
-	case e.kind == eventRewrite:
-		return out.Define(s.describe(e), "it was rewritten")
-	case e.kind == eventAlter:
-		return out.Alter(s.describe(e))
-	case e.kind == eventCascade:
-		return out.Suspect(name)
-	}
-	return out.Change(s.change(e, version))
-}
-
-func (s *session) rule(table string) *source.Rule {
-	return s.selection.Rule(source.Name{Table: table})
-}
-
-func (s *session) describe(e event) *source.Table {
-	t := &source.Table{Name: source.Name{Table: e.table}, Key: []int{0}, Versioned: s.setup.versioned}
-	for _, c := range included(e.columns, s.rule(e.table)) {
-		described := source.Column{
-			ID: c.id, Name: c.name, Type: row.Type{Kind: c.kind},
-			Identity: s.isIdentity(c), MayBeOmitted: c.id == largeColumn && !s.setup.topics,
-		}
-		if c.missing != "" {
-			described.Missing = row.Of(toValue(c.kind, c.missing))
-		}
-		t.Columns = append(t.Columns, described)
-	}
-	return t
-}
-
-// isIdentity reports whether the log has a column's old value. A remote sink needs that of
-// a database's large column, as ClickHouse needs REPLICA IDENTITY FULL.
-func (s *session) isIdentity(c column) bool {
-	if s.setup.topics {
-		return c.id == idColumn
-	}
-	return c.id == idColumn || c.id == numberColumn || s.setup.remote
-}
-
-func (s *session) change(e event, version uint64) source.Change {
-	c := source.Change{Op: e.op, Table: source.Name{Table: e.table}}
-	if s.setup.versioned && e.op != source.Delete {
-		c.Version = version
-	}
-	columns := included(e.columns, s.rule(e.table))
-	if e.new != nil {
-		c.New = encode(columns, e.new, func(c column) bool { return c.id != largeColumn || !e.omitted })
-	}
-	moved := slices.ContainsFunc(columns, func(c column) bool { return s.isIdentity(c) && e.old[c.id] != e.new[c.id] })
-	if e.old != nil && (moved || s.isIdentity(column{id: largeColumn})) {
-		c.Old = encode(columns, e.old, s.isIdentity)
-	}
-	return c
-}
-
-func encode(columns []column, r record, sent func(column) bool) (encoded row.Row) {
-	for _, c := range columns {
-		if sent(c) {
-			encoded = encoded.Append(toValue(c.kind, r[c.id]))
-		} else {
-			encoded = encoded.Append(row.Unchanged())
-		}
-	}
-	return encoded
 }
 
 func (s *session) Acknowledge(p source.Position) {
