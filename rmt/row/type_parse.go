@@ -23,6 +23,11 @@ var typeAliases = map[string]Kind{
 	"bigint": Int64, "float": Float32, "real": Float32, "double": Float64, "decimal": Decimal,
 	"numeric": Decimal, "text": String, "varchar": String, "char": String, "blob": String, "date": Date,
 	"date32": Date32, "datetime": DateTime, "timestamp": DateTime, "datetime64": DateTime64, "enum": Enum8,
+	"mediumint": Int32, "signed": Int64, "unsigned": UInt64, "dec": Decimal, "character": String, "nchar": String, "nvarchar": String,
+	"clob": String, "bytea": String, "varbinary": String, "tinytext": String, "mediumtext": String, "longtext": String,
+	"double precision": Float64, "character varying": String, "char varying": String,
+	"tinyint unsigned": UInt8, "smallint unsigned": UInt16, "mediumint unsigned": UInt32, "int unsigned": UInt32,
+	"integer unsigned": UInt32, "bigint unsigned": UInt64,
 }
 
 var decimalDigits = map[string]int{"Decimal32": 9, "Decimal64": 18, "Decimal128": 38, "Decimal256": 76}
@@ -44,7 +49,7 @@ func (s *scanner) typ(depth int) (Type, error) {
 	if depth > maxNesting {
 		return Type{}, fmt.Errorf("nested more than %d deep", maxNesting)
 	}
-	name := string(s.word())
+	name := s.typeName()
 	if name == "Nullable" || name == "LowCardinality" {
 		return s.wrappedType(name, depth)
 	}
@@ -62,6 +67,18 @@ func (s *scanner) typ(depth int) (Type, error) {
 		return t, err
 	}
 	return t, s.expect(')')
+}
+
+// typeName reads one word, or two as in DOUBLE PRECISION.
+func (s *scanner) typeName() string {
+	name := string(s.word())
+	ahead := *s
+	longer := name + " " + string(ahead.word())
+	if _, ok := typeAliases[strings.ToLower(longer)]; ok {
+		*s = ahead
+		return longer
+	}
+	return name
 }
 
 func namedType(name string) (Type, error) {

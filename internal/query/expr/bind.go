@@ -113,6 +113,9 @@ func (b *Binder) BindBare(e *syntax.Expr) *Node {
 		return Constant(e.Type, e.Value)
 	case syntax.Name:
 		n := b.lookup(e)
+		if n == nil && len(e.Path) == 0 && slices.Contains(bareFunctions, strings.ToLower(e.Name)) {
+			return b.Call(e.Name)
+		}
 		if n == nil {
 			fault.UnknownIdentifier.Raise("Unknown identifier %s: it is neither a column nor an alias",
 				syntax.Backquote(strings.Join(append(slices.Clip(e.Path), e.Name), ".")))
@@ -132,6 +135,9 @@ func (b *Binder) BindBare(e *syntax.Expr) *Node {
 	}
 	return b.Call(e.Name, args...)
 }
+
+// bareFunctions are called without brackets, unless a column has their name.
+var bareFunctions = []string{"current_date", "current_timestamp", "localtimestamp", "current_user", "current_database"}
 
 // Condition binds a WHERE or HAVING, and returns its conjuncts.
 func (b *Binder) Condition(e *syntax.Expr) []*Node {

@@ -30,7 +30,7 @@ var (
 func init() {
 	for _, group := range [][]function{
 		arithmeticFunctions(), mathFunctions(), comparisonFunctions(), castFunctions(), stringFunctions(), searchFunctions(),
-		patternFunctions(), dateFunctions(), intervalFunctions(), jsonFunctions(), listFunctions(),
+		patternFunctions(), dateFunctions(), intervalFunctions(), differenceFunctions(), jsonFunctions(), listFunctions(), arrayFunctions(),
 	} {
 		register(group, false)
 	}
@@ -71,7 +71,7 @@ func (e *Env) Call(name string, args ...*Node) *Node {
 	if f != nil {
 		name, _, _ = strings.Cut(f.names, " ")
 	}
-	if name != "plus" && name != "minus" && name != "negate" && name != "toStartOfInterval" {
+	if !slices.Contains(takeIntervals, name) {
 		RefuseIntervals(args)
 	}
 	if f == nil {
@@ -85,10 +85,12 @@ func (e *Env) Call(name string, args ...*Node) *Node {
 	return f.bind(c)
 }
 
+var takeIntervals = []string{"plus", "minus", "negate", "toStartOfInterval", "addDate", "subDate"}
+
 // RefuseIntervals guards the places where an interval would become a bare number: its unit is in its node, not in its type.
 func RefuseIntervals(nodes []*Node) {
 	if slices.ContainsFunc(nodes, func(n *Node) bool { return n.interval != nil }) {
-		fault.Unsupported("An INTERVAL other than beside + or -, or in toStartOfInterval,")
+		fault.NotImplemented.Raise("An INTERVAL is not a value here: write it beside + or -, or in toStartOfInterval")
 	}
 }
 

@@ -42,12 +42,15 @@ func castFunctions() []function {
 	add("toDate", 1, 2, func(c *call) row.Type { return c.dayType(row.Date) })
 	add("toDate32", 1, 2, func(c *call) row.Type { return c.dayType(row.Date32) })
 	add("toDateTime", 1, 2, func(c *call) row.Type { return row.Type{Kind: row.DateTime, Zone: c.zone(1)} })
-	add("toDateTime64", 2, 3, func(c *call) row.Type {
-		t := c.typeWith("DateTime64", 1)
-		t.Zone = c.zone(2)
+	add("toDateTime64", 2, 3, (*call).preciseType)
+	add("parseDateTimeBestEffort", 1, 2, func(c *call) row.Type { return row.Type{Kind: row.DateTime, Zone: c.zone(1)} })
+	add("parseDateTime64BestEffort", 1, 3, func(c *call) row.Type {
+		t := c.preciseType()
+		if t.Scale == 0 {
+			t.Kind = row.DateTime
+		}
 		return t
 	})
-	add("parseDateTimeBestEffort", 1, 2, func(c *call) row.Type { return row.Type{Kind: row.DateTime, Zone: c.zone(1)} })
 	return append(all,
 		function{"DATE", 1, 1, func(c *call) *Node { return c.Call("toDate", c.args...) }},
 		function{"toString", 1, 2, func(c *call) *Node {
@@ -81,6 +84,16 @@ func bindCast(c *call) *Node {
 // typeWith returns the named type with argument i as its parameter.
 func (c *call) typeWith(name string, i int) row.Type {
 	return syntax.ParseType(name + "(" + string(row.AppendText(nil, &int64Type, c.constant(i, isInteger))) + ")")
+}
+
+// preciseType returns the DateTime64 of the scale and the zone that may follow the first argument.
+func (c *call) preciseType() row.Type {
+	t := row.Type{Kind: row.DateTime64, Scale: 3}
+	if len(c.args) > 1 {
+		t = c.typeWith("DateTime64", 1)
+	}
+	t.Zone = c.zone(2)
+	return t
 }
 
 func (c *call) dayType(kind row.Kind) row.Type {

@@ -20,7 +20,7 @@ func contextFunctions() []function {
 	uint32Type := row.Type{Kind: row.UInt32}
 	return []function{
 		{"version", 0, 0, text(func(e *Env) string { return e.Version })},
-		{"currentDatabase database", 0, 0, text(func(e *Env) string { return e.Database })},
+		{"currentDatabase database current_database schema", 0, 0, text(func(e *Env) string { return e.Database })},
 		{"currentUser user current_user", 0, 0, text(func(e *Env) string { return e.User })},
 		{"timezone serverTimezone", 0, 0, text(func(*Env) string { return "UTC" })},
 		{"displayName hostName", 0, 0, text(func(*Env) string { return "rmtsync" })},
@@ -28,9 +28,9 @@ func contextFunctions() []function {
 		{"uptime", 0, 0, func(c *call) *Node {
 			return c.fromContext(uint32Type, row.Int(int64(c.Now.Sub(c.Started)/time.Second)))
 		}},
-		{"today", 0, 0, func(c *call) *Node { return c.clock(dateType, 0) }},
+		{"today current_date curdate", 0, 0, func(c *call) *Node { return c.clock(dateType, 0) }},
 		{"yesterday", 0, 0, func(c *call) *Node { return c.clock(dateType, -24*time.Hour) }},
-		{"now current_timestamp", 0, 1, func(c *call) *Node { return c.clock(row.Type{Kind: row.DateTime, Zone: c.zone(0)}, 0) }},
+		{"now current_timestamp localtimestamp", 0, 1, func(c *call) *Node { return c.clock(row.Type{Kind: row.DateTime, Zone: c.zone(0)}, 0) }},
 		{"now64", 0, 2, func(c *call) *Node {
 			t := row.Type{Kind: row.DateTime64, Scale: 3}
 			if len(c.args) > 0 {

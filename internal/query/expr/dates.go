@@ -91,7 +91,11 @@ func dateFunctions() []function {
 		{"toMonth MONTH", 1, 2, part(row.UInt8, isTime, secondsPerDay, func(at time.Time) int { return int(at.Month()) })},
 		{"toDayOfYear DAYOFYEAR", 1, 2, part(row.UInt16, isTime, secondsPerDay, time.Time.YearDay)},
 		{"toDayOfMonth DAY DAYOFMONTH", 1, 2, part(row.UInt8, isTime, secondsPerDay, time.Time.Day)},
-		{"toDayOfWeek DAYOFWEEK", 1, 1, part(row.UInt8, isTime, secondsPerDay, weekday)},
+		{"toDayOfWeek DAYOFWEEK", 1, 3, bindDayOfWeek},
+		{"toISOYear", 1, 2, part(row.UInt16, isTime, secondsPerDay, func(at time.Time) int {
+			year, _ := at.ISOWeek()
+			return year
+		})},
 		{"toISOWeek", 1, 2, part(row.UInt8, isTime, secondsPerDay, func(at time.Time) int {
 			_, week := at.ISOWeek()
 			return week
@@ -99,6 +103,7 @@ func dateFunctions() []function {
 		{"toHour HOUR", 1, 2, part(row.UInt8, isMoment, 3600, time.Time.Hour)},
 		{"toMinute MINUTE", 1, 2, part(row.UInt8, isMoment, 60, time.Time.Minute)},
 		{"toSecond SECOND", 1, 2, part(row.UInt8, isMoment, 1, time.Time.Second)},
+		{"toMillisecond MILLISECOND", 1, 2, part(row.UInt16, isMoment, 0, func(at time.Time) int { return at.Nanosecond() / 1e6 })},
 		{"toUnixTimestamp", 1, 2, func(c *call) *Node {
 			seconds := c.Call("toDateTime", c.args...)
 			return c.Cast(seconds, row.Type{Kind: row.UInt32, Nullable: seconds.Type.Nullable})
@@ -106,6 +111,8 @@ func dateFunctions() []function {
 		{"fromUnixTimestamp FROM_UNIXTIME", 1, 1, func(c *call) *Node { return c.Call("toDateTime", c.args...) }},
 		{"toUnixTimestamp64Milli", 1, 1, toTicks(3)},
 		{"toUnixTimestamp64Micro", 1, 1, toTicks(6)},
+		{"toUnixTimestamp64Nano", 1, 1, toTicks(9)},
+		{"fromUnixTimestamp64Nano", 1, 2, fromTicks(9)},
 		{"fromUnixTimestamp64Milli", 1, 2, fromTicks(3)},
 		{"fromUnixTimestamp64Micro", 1, 2, fromTicks(6)},
 		{"toTimeZone", 2, 2, func(c *call) *Node {
@@ -117,7 +124,7 @@ func dateFunctions() []function {
 	}
 }
 
-// part binds a part of a time that changes at most once in that many seconds.
+// part binds a part of a time that changes at most once in that many seconds, or at any moment for 0.
 func part(result row.Kind, accepts func(row.Type) bool, seconds int64, compute func(time.Time) int) func(*call) *Node {
 	return func(c *call) *Node {
 		c.want(accepts, isString)
@@ -128,6 +135,21 @@ func part(result row.Kind, accepts func(row.Type) bool, seconds int64, compute f
 	}
 }
 
+// bindDayOfWeek takes a mode: Monday is 1 or 0, or Sunday is 0 or 1.
+func bindDayOfWeek(c *call) *Node {
+	c.inZone(2)
+	mode := 0
+	if len(c.args) > 1 {
+		mode = int(c.constant(1, isInteger).Int() & 3)
+	}
+	c.want(isTime, isInteger)
+	read := timeReader(c.typ(0))
+	return grained(c.strict(uint8Type, func(f *frame) row.Value {
+		n := weekday(read(f.v[0]))
+		return row.Int(int64([...]int{n, n - 1, n % 7, n%7 + 1}[mode]))
+	}), secondsPerDay)
+}
+
 func risingPart(result row.Kind, compute func(time.Time) int) func(*call) *Node {
 	return func(c *call) *Node { return rising(part(result, isTime, secondsPerDay, compute)(c)) }
 }
@@ -136,7 +158,7 @@ func toTicks(scale int) func(*call) *Node {
 	return func(c *call) *Node {
 		c.want(isMoment)
 		from := c.typ(0).Scale
-		return c.strict(int64Type, func(f *frame) row.Value { return rescale(f.v[0], from, scale) })
+		return c.strict(int64Type, func(f *frame) row.Value { return checkDecimal(rescale(f.v[0], from, scale), 8) })
 	}
 }
 
@@ -194,7 +216,7 @@ func timeDirective(letter byte) func([]byte, time.Time) []byte {
 	}
 	layout, ok := timeLayouts[letter]
 	if !ok {
-		fault.Unsupported(fmt.Sprintf("%%%c in formatDateTime", letter))
+		fault.NotImplemented.Raise("%%%c in formatDateTime is not supported: write that part with another function", letter)
 	}
 	return func(dst []byte, at time.Time) []byte { return at.AppendFormat(dst, layout) }
 }

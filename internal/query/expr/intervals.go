@@ -10,22 +10,27 @@ import (
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
-// A unit is a number of seconds, of days or of months.
+// A unit is a fraction of a second, or a number of seconds, of days or of months.
 type unit struct {
 	name                  string
 	seconds, days, months int64
+	// digits is the places after the point of a second, for a fraction of one.
+	digits int
 }
 
 var (
-	second  = &unit{name: "Second", seconds: 1}
-	minute  = &unit{name: "Minute", seconds: 60}
-	hour    = &unit{name: "Hour", seconds: 3600}
-	day     = &unit{name: "Day", days: 1}
-	week    = &unit{name: "Week", days: 7}
-	month   = &unit{name: "Month", months: 1}
-	quarter = &unit{name: "Quarter", months: 3}
-	year    = &unit{name: "Year", months: 12}
-	units   = []*unit{second, minute, hour, day, week, month, quarter, year}
+	nanosecond  = &unit{name: "Nanosecond", digits: 9}
+	microsecond = &unit{name: "Microsecond", digits: 6}
+	millisecond = &unit{name: "Millisecond", digits: 3}
+	second      = &unit{name: "Second", seconds: 1}
+	minute      = &unit{name: "Minute", seconds: 60}
+	hour        = &unit{name: "Hour", seconds: 3600}
+	day         = &unit{name: "Day", days: 1}
+	week        = &unit{name: "Week", days: 7}
+	month       = &unit{name: "Month", months: 1}
+	quarter     = &unit{name: "Quarter", months: 3}
+	year        = &unit{name: "Year", months: 12}
+	units       = []*unit{nanosecond, microsecond, millisecond, second, minute, hour, day, week, month, quarter, year}
 )
 
 // Days since 1970-01-01, a Thursday.
@@ -49,7 +54,11 @@ func intervalFunctions() []function {
 		{"toStartOfMinute", 1, 2, startOf(minute, 1, 0)},
 		{"toStartOfInterval", 2, 3, bindStartOfInterval},
 		{"dateTrunc date_trunc", 2, 3, bindDateTrunc},
-		{"dateDiff date_diff", 3, 3, bindDateDiff},
+		{"toStartOfSecond", 1, 2, startOfFraction(0)},
+		{"toStartOfMillisecond", 1, 2, startOfFraction(3)},
+		{"toStartOfMicrosecond", 1, 2, startOfFraction(6)},
+		{"addDate", 2, 2, func(c *call) *Node { return c.Call("plus", c.args...) }},
+		{"subDate", 2, 2, func(c *call) *Node { return c.Call("minus", c.args...) }},
 	}
 	for _, u := range units {
 		all = append(all,
@@ -97,6 +106,9 @@ func timeArithmetic(c *call) *Node {
 
 // shift moves the first argument by the second, in units of u.
 func (c *call) shift(u *unit, sign int64) *Node {
+	if u.digits > 0 {
+		return c.shiftFraction(u, sign)
+	}
 	c.want(isTime, isInteger)
 	t := c.typ(0)
 	read := timeReader(t)
@@ -113,6 +125,52 @@ func (c *call) shift(u *unit, sign int64) *Node {
 		}
 		return u.add(read(f.v[0]), n)
 	})
+}
+
+// ticked returns a call that computes the ticks of a DateTime64 in the first argument's zone.
+func (c *call) ticked(scale int, k kernel) *Node {
+	t := row.Type{Kind: row.DateTime64, Scale: scale, Zone: c.typ(0).Zone}
+	return c.strict(t, func(f *frame) row.Value {
+		v := k(f)
+		fault.CannotConvert.Check(t.Check(v))
+		return v
+	})
+}
+
+func (c *call) shiftFraction(u *unit, sign int64) *Node {
+	c.want(isMoment, isInteger)
+	from := c.typ(0).Scale
+	scale := max(from, u.digits)
+	return c.ticked(scale, func(f *frame) row.Value {
+		return exactSum(rescale(f.v[0], from, scale), exactProduct(rescale(f.v[1], u.digits, scale), row.Int(sign)))
+	})
+}
+
+// truncateFraction rounds down to a multiple of n times 10^-digits seconds.
+func (c *call) truncateFraction(digits int, n int64, scale int) *Node {
+	from := c.typ(0)
+	if from.Kind != row.DateTime64 {
+		c.refuse()
+	}
+	return rising(c.ticked(scale, func(f *frame) row.Value {
+		ticks := checkDecimal(floorTicks(f.v[0], from.Scale, digits), 8).Int()
+		return rescale(row.Int(floorDiv(ticks, n)*n), digits, scale)
+	}))
+}
+
+// floorTicks is [rescale] that rounds down, also before 1970.
+func floorTicks(v row.Value, from, to int) row.Value {
+	if to < from {
+		return row.Int(floorDiv(v.Int(), tenTo[from-to].Int()))
+	}
+	return rescale(v, from, to)
+}
+
+func startOfFraction(digits int) func(*call) *Node {
+	return func(c *call) *Node {
+		c.inZone(1)
+		return c.truncateFraction(digits, 1, max(digits, c.typ(0).Scale))
+	}
 }
 
 func (u *unit) add(at time.Time, n int64) time.Time {
@@ -152,6 +210,9 @@ func (u *unit) start(at time.Time, n, firstDay int64) time.Time {
 
 // truncate rounds the only argument down. With wide, Date32 and DateTime64 keep their range.
 func (c *call) truncate(u *unit, n, firstDay int64, wide bool) *Node {
+	if u.digits > 0 {
+		return c.truncateFraction(u.digits, n, u.digits)
+	}
 	from := c.typ(0)
 	if !isTime(from) || isDay(from) && u.seconds > 0 {
 		c.refuse()
@@ -203,7 +264,7 @@ func (c *call) unit() *unit {
 	name := c.constantText(0)
 	i := slices.IndexFunc(units, func(u *unit) bool { return strings.EqualFold(name, u.name) || strings.EqualFold(name, u.name+"s") })
 	if i < 0 {
-		fault.BadArguments.Raise("Function %s takes second, minute, hour, day, week, month, quarter or year, not %q", c.name, name)
+		fault.BadArguments.Raise("Function %s takes a unit from nanosecond to year, not %q", c.name, name)
 	}
 	return units[i]
 }
@@ -214,21 +275,4 @@ func bindDateTrunc(c *call) *Node {
 	c.inZone(1)
 	c.args = []*Node{c.args[0], name}
 	return c.truncate(u, 1, u.firstDay(), true)
-}
-
-// bindDateDiff counts the boundaries of a unit between two times.
-func bindDateDiff(c *call) *Node {
-	c.want(isString, isTime)
-	u, from, to := c.unit(), timeReader(c.typ(1)), timeReader(c.typ(2))
-	number := func(at time.Time) int64 {
-		switch {
-		case u.seconds > 0:
-			offset := (wallSeconds(at) - at.Unix()) % u.seconds
-			return floorDiv(at.Unix()+offset, u.seconds)
-		case u.days > 0:
-			return floorDiv(floorDiv(wallSeconds(at), secondsPerDay)-u.firstDay(), u.days)
-		}
-		return monthNumber(at) / u.months
-	}
-	return c.strict(int64Type, func(f *frame) row.Value { return row.Int(number(to(f.v[2])) - number(from(f.v[1]))) })
 }

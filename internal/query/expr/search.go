@@ -2,6 +2,8 @@ package expr
 
 import (
 	"bytes"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
@@ -10,8 +12,15 @@ func searchFunctions() []function {
 	return []function{
 		{"startsWith", 2, 2, stringTest(bytes.HasPrefix)},
 		{"endsWith", 2, 2, stringTest(bytes.HasSuffix)},
-		{"position", 2, 2, finder(false)},
-		{"positionCaseInsensitive", 2, 2, finder(true)},
+		{"startsWithUTF8", 2, 2, stringTest(bytes.HasPrefix)},
+		{"endsWithUTF8", 2, 2, stringTest(bytes.HasSuffix)},
+		{"position", 2, 3, finder(nil, false)},
+		{"positionUTF8", 2, 3, finder(nil, true)},
+		{"positionCaseInsensitive instr", 2, 3, finder(appendLower, false)},
+		{"positionCaseInsensitiveUTF8", 2, 3, finder(runeMapper(unicode.ToLower), true)},
+		{"locate", 2, 3, func(c *call) *Node {
+			return c.Call("position", append([]*Node{c.args[1], c.args[0]}, c.args[2:]...)...)
+		}},
 		{"replaceAll replace", 3, 3, replacer(maxStringBytes)},
 		{"replaceOne", 3, 3, replacer(1)},
 		{"splitByChar", 2, 2, bindSplit},
@@ -26,16 +35,40 @@ func stringTest(test func(s, part []byte) bool) func(*call) *Node {
 	}
 }
 
-func finder(anyCase bool) func(*call) *Node {
+// folded returns the first two arguments as fold appends them. It may be nil.
+func (f *frame) folded(fold func(dst, s []byte) []byte) (s, part []byte) {
+	if fold == nil {
+		return f.v[0].Bytes(), f.v[1].Bytes()
+	}
+	first := fold(f.empty(), f.v[0].Bytes())
+	both := f.text(fold(first, f.v[1].Bytes())).Bytes()
+	return both[:len(first)], both[len(first):]
+}
+
+// finder binds a search for a part, from a position if there is a third argument.
+func finder(fold func(dst, s []byte) []byte, inRunes bool) func(*call) *Node {
 	return func(c *call) *Node {
-		c.want(isString)
+		c.want(isString, isString, isInteger)
 		return c.strict(uint64Type, func(f *frame) row.Value {
-			s, part := f.v[0].Bytes(), f.v[1].Bytes()
-			if anyCase {
-				both := f.text(appendFlipped(appendFlipped(f.empty(), s, 'A'), part, 'A')).Bytes()
-				s, part = both[:len(s)], both[len(s):]
+			s, part := f.folded(fold)
+			start := 0
+			if len(f.v) > 2 {
+				start = max(count(f.v[2]), 1) - 1
 			}
-			return row.Int(int64(bytes.Index(s, part) + 1))
+			if inRunes && start > 0 {
+				start = runeOffset(s, start) + max(start-utf8.RuneCount(s), 0)
+			}
+			if start > len(s) {
+				return row.Int(0)
+			}
+			at := bytes.Index(s[start:], part)
+			switch {
+			case at < 0:
+				return row.Int(0)
+			case inRunes:
+				return row.Int(int64(utf8.RuneCount(s[:start+at]) + 1))
+			}
+			return row.Int(int64(start + at + 1))
 		})
 	}
 }

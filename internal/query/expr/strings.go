@@ -16,10 +16,10 @@ func stringFunctions() []function {
 			c.want(isString)
 			return c.strict(uint64Type, func(f *frame) row.Value { return row.Int(int64(utf8.RuneCount(f.v[0].Bytes()))) })
 		}},
-		{"lower lcase", 1, 1, sameSize(func(dst, s []byte) []byte { return appendFlipped(dst, s, 'A') })},
+		{"lower lcase", 1, 1, sameSize(appendLower)},
 		{"upper ucase", 1, 1, sameSize(func(dst, s []byte) []byte { return appendFlipped(dst, s, 'a') })},
-		{"lowerUTF8", 1, 1, mapRunes(unicode.ToLower)},
-		{"upperUTF8", 1, 1, mapRunes(unicode.ToUpper)},
+		{"lowerUTF8", 1, 1, rewriter(runeMapper(unicode.ToLower))},
+		{"upperUTF8", 1, 1, rewriter(runeMapper(unicode.ToUpper))},
 		{"reverse", 1, 1, sameSize(func(dst, s []byte) []byte {
 			dst = append(dst, s...)
 			slices.Reverse(dst)
@@ -84,22 +84,29 @@ func sameSize(compute func(dst, s []byte) []byte) func(*call) *Node {
 	}
 }
 
-func mapRunes(change func(rune) rune) func(*call) *Node {
+// rewriter binds a function that makes a string of a string.
+func rewriter(compute func(dst, s []byte) []byte) func(*call) *Node {
 	return func(c *call) *Node {
 		c.want(isString)
-		return c.strict(stringType, func(f *frame) row.Value {
-			out := f.empty()
-			for s := f.v[0].Bytes(); len(s) > 0; {
-				r, size := utf8.DecodeRune(s)
-				if r == utf8.RuneError {
-					out = append(out, s[:size]...)
-				} else {
-					out = utf8.AppendRune(out, change(r))
-				}
-				s = s[size:]
+		return c.strict(stringType, func(f *frame) row.Value { return f.text(compute(f.empty(), f.v[0].Bytes())) })
+	}
+}
+
+func appendLower(dst, s []byte) []byte { return appendFlipped(dst, s, 'A') }
+
+// runeMapper leaves the bytes that are not UTF-8 as they are.
+func runeMapper(change func(rune) rune) func(dst, s []byte) []byte {
+	return func(dst, s []byte) []byte {
+		for len(s) > 0 {
+			r, size := utf8.DecodeRune(s)
+			if r == utf8.RuneError {
+				dst = append(dst, s[:size]...)
+			} else {
+				dst = utf8.AppendRune(dst, change(r))
 			}
-			return f.text(out)
-		})
+			s = s[size:]
+		}
+		return dst
 	}
 }
 

@@ -52,6 +52,7 @@ var (
 	RepeatedAlias      = Code{179, "MULTIPLE_EXPRESSIONS_FOR_ALIAS"}
 	IllegalFinal       = Code{181, "ILLEGAL_FINAL"}
 	IllegalAggregation = Code{184, "ILLEGAL_AGGREGATION"}
+	ArraySizes         = Code{190, "SIZES_OF_ARRAYS_DONT_MATCH"}
 	TooManyQueries     = Code{202, "TOO_MANY_SIMULTANEOUS_QUERIES"}
 	NotAnAggregate     = Code{215, "NOT_AN_AGGREGATE"}
 	MemoryLimit        = Code{241, "MEMORY_LIMIT_EXCEEDED"}
@@ -115,12 +116,6 @@ func (c Code) Check(err error) {
 	if err != nil {
 		panic(c.Wrap(err))
 	}
-}
-
-// Unsupported raises the refusal of a construct outside the subset.
-func Unsupported(construct string) {
-	NotImplemented.Raise("%s is not supported: rmtsync's SQL reads one replacing table at a time. "+
-		"Export with FORMAT Parquet, or mirror to the ClickHouse sink, and run it there", construct)
 }
 
 // Catch runs work and returns what it raised. Any other panic becomes an error too.

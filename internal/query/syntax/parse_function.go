@@ -12,6 +12,8 @@ func (p *parser) function(name, upper string) *Expr {
 	if e == nil {
 		if p.accept("DISTINCT") {
 			name += "Distinct"
+		} else if !p.at("ALL )") && !p.at("ALL ,") {
+			p.accept("ALL")
 		}
 		args := p.arguments(")")
 		if upper == "COUNT" && len(args) == 1 && args[0].Kind == Star {
@@ -43,11 +45,19 @@ func (p *parser) keywordCall(name, upper string) (e *Expr) {
 			e = p.call("CAST", value, p.expr())
 		}
 	case "EXTRACT":
-		function := extractors[strings.ToUpper(p.current())]
-		if function == "" || !p.accept(p.current()+" FROM") {
+		field := strings.ToUpper(p.current())
+		if extractors[field] == "" || !p.accept(field+" FROM") {
 			return nil
 		}
-		e = p.call(function, p.expr())
+		e = p.extraction(field)
+	case "DATE_PART", "DATEPART":
+		field := strings.ToUpper(strings.Trim(p.current(), "'"))
+		if extractors[field] == "" {
+			p.fail("a part of a time, such as 'year'")
+		}
+		p.advance()
+		p.expect(",")
+		e = p.extraction(field)
 	case "SUBSTRING":
 		args := []*Expr{p.aliased()}
 		for p.accept(",") || p.accept("FROM") || p.accept("FOR") {
@@ -64,12 +74,16 @@ func (p *parser) keywordCall(name, upper string) (e *Expr) {
 			p.expect(",")
 			e = p.call("position", append([]*Expr{first}, list(p, p.aliased)...)...)
 		}
-	case "DATEDIFF", "DATE_DIFF":
-		unit := intervalUnit(p.current())
-		if unit == "" || !p.accept(p.current()+" ,") {
-			return nil
+	case "DATEDIFF", "DATE_DIFF", "TIMESTAMPDIFF", "TIMESTAMP_DIFF":
+		var args []*Expr
+		if unit := intervalUnit(p.current()); unit != "" && p.accept(p.current()+" ,") {
+			args = append(args, NewString(strings.ToLower(unit)))
 		}
-		e = p.call(name, append([]*Expr{NewString(strings.ToLower(unit))}, list(p, p.aliased)...)...)
+		e = p.call("dateDiff", append(args, list(p, p.aliased)...)...)
+	case "DATEADD", "DATE_ADD", "TIMESTAMPADD", "TIMESTAMP_ADD":
+		e = p.dateShift("plus")
+	case "DATESUB", "DATE_SUB", "TIMESTAMPSUB", "TIMESTAMP_SUB":
+		e = p.dateShift("minus")
 	default:
 		return nil
 	}
@@ -79,7 +93,29 @@ func (p *parser) keywordCall(name, upper string) (e *Expr) {
 
 var extractors = map[string]string{
 	"YEAR": "toYear", "QUARTER": "toQuarter", "MONTH": "toMonth", "DAY": "toDayOfMonth",
-	"HOUR": "toHour", "MINUTE": "toMinute", "SECOND": "toSecond",
+	"HOUR": "toHour", "MINUTE": "toMinute", "SECOND": "toSecond", "MILLISECOND": "toMillisecond",
+	"WEEK": "toISOWeek", "ISOYEAR": "toISOYear", "DOY": "toDayOfYear", "DOW": "toDayOfWeek", "ISODOW": "toDayOfWeek", "EPOCH": "toUnixTimestamp",
+}
+
+// extraction reads the time of which a field is wanted.
+func (p *parser) extraction(field string) *Expr {
+	args := []*Expr{p.expr()}
+	if field == "DOW" {
+		sundayIsZero, _ := numberLiteral("2")
+		args = append(args, sundayIsZero)
+	}
+	return p.call(extractors[field], args...)
+}
+
+// dateShift reads the arguments of dateAdd or dateSub: a unit, a count and a time, or a time and an interval.
+func (p *parser) dateShift(function string) *Expr {
+	unit := intervalUnit(p.current())
+	if unit == "" || !p.accept(p.current()+" ,") {
+		return p.call(function, list(p, p.aliased)...)
+	}
+	count := p.aliased()
+	p.expect(",")
+	return p.call(function, p.aliased(), p.call("toInterval"+unit, count))
 }
 
 func (p *parser) trim() *Expr {
@@ -114,7 +150,7 @@ func (p *parser) caseExpr() *Expr {
 
 // intervalUnit returns the unit that word names, as in toIntervalDay, or "".
 func intervalUnit(word string) string {
-	for _, unit := range [...]string{"Second", "Minute", "Hour", "Day", "Week", "Month", "Quarter", "Year"} {
+	for _, unit := range [...]string{"Nanosecond", "Microsecond", "Millisecond", "Second", "Minute", "Hour", "Day", "Week", "Month", "Quarter", "Year"} {
 		if strings.EqualFold(word, unit) || strings.EqualFold(word, unit+"s") {
 			return unit
 		}
@@ -151,7 +187,7 @@ func (p *parser) interval() *Expr {
 	}
 	unit := intervalUnit(p.current())
 	if unit == "" {
-		p.fail("SECOND, MINUTE, HOUR, DAY, WEEK, MONTH, QUARTER or YEAR")
+		p.fail("a unit from NANOSECOND to YEAR")
 	}
 	p.advance()
 	return p.call("toInterval"+unit, count)

@@ -34,6 +34,7 @@ var operators = []operator{
 	{"<=>", "isNotDistinctFrom", levelCompare}, {"IS NOT DISTINCT FROM", "isNotDistinctFrom", levelIs},
 	{"IS DISTINCT FROM", "isDistinctFrom", levelIs},
 	{"IS NULL", "isNull", levelIs}, {"IS NOT NULL", "isNotNull", levelIs},
+	{"IS UNKNOWN", "isNull", levelIs}, {"IS NOT UNKNOWN", "isNotNull", levelIs},
 	{"BETWEEN", "between", levelBetween}, {"NOT BETWEEN", "notBetween", levelBetween},
 	{"LIKE", "like", levelCompare}, {"NOT LIKE", "notLike", levelCompare},
 	{"ILIKE", "ilike", levelCompare}, {"NOT ILIKE", "notILike", levelCompare},
@@ -111,6 +112,9 @@ func (p *parser) binary(level int) *Expr {
 	for {
 		op := p.operator(level)
 		switch {
+		case op == nil && level <= levelIs && p.atTruthTest():
+			left, chained = p.truthTest(left), ""
+			continue
 		case op == nil:
 			return left
 		case op.function == "isNull", op.function == "isNotNull":
@@ -138,6 +142,19 @@ func (p *parser) operator(level int) *operator {
 		}
 	}
 	return nil
+}
+
+func (p *parser) atTruthTest() bool {
+	return p.at("IS TRUE") || p.at("IS FALSE") || p.at("IS NOT TRUE") || p.at("IS NOT FALSE")
+}
+
+func (p *parser) truthTest(e *Expr) *Expr {
+	p.expect("IS")
+	function := "isNotDistinctFrom"
+	if p.accept("NOT") {
+		function = "isDistinctFrom"
+	}
+	return p.operation(function, e, p.word())
 }
 
 func (p *parser) between(inside bool, e *Expr) *Expr {
@@ -184,6 +201,8 @@ func (p *parser) postfix(e *Expr, start int) *Expr {
 				e = NewString(text) // so that 0.1::Decimal does not pass through a float
 			}
 			e = p.call("CAST", e, NewString(p.typeText()))
+		case p.accept("AT TIME ZONE"):
+			e = p.call("toTimeZone", e, NewString(p.stringLiteral()))
 		case p.accept("["):
 			e = p.call("arrayElement", e, p.expr())
 			p.expect("]")

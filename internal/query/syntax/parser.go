@@ -240,7 +240,11 @@ func (p *parser) typeText() string {
 	if p.token.kind != tokenWord {
 		p.fail("a type")
 	}
-	return p.advance() + p.bracketed()
+	name := p.advance()
+	if p.at("PRECISION") || p.at("VARYING") || p.at("UNSIGNED") {
+		name = strings.ToUpper(name + " " + p.advance())
+	}
+	return name + p.bracketed()
 }
 
 // ParseType is [row.ParseType], failing as this package does.
