@@ -2,39 +2,7 @@ package syntax
 
 import (
 	"cmp"
-
-	"github.com/rmtsync/rmtsync/internal/query/fault"
 )
-
-func (p *parser) atQuery() bool { return p.at("SELECT") || p.at("WITH") }
-
-func (p *parser) query() (s *Select) {
-	p.descend()
-	defer p.ascend()
-	if p.accept("(") {
-		s = p.query()
-		p.expect(")")
-	} else {
-		start := p.token.start
-		s = p.clauses()
-		s.Text = p.text[start:p.passed]
-	}
-	p.refuse("UNION", "INTERSECT", "EXCEPT")
-	return s
-}
-
-// storedQuery reads a query that is kept as text, where a parameter would have no value.
-func (p *parser) storedQuery() *Select {
-	before, values := p.parameters, p.Parameters
-	p.Parameters = nil
-	var s *Select
-	err := fault.Catch(func() { s = p.query() })
-	if p.Parameters = values; p.parameters > before {
-		fault.Unsupported("A view with parameters")
-	}
-	fault.Syntax.Check(err)
-	return s
-}
 
 func (p *parser) clauses() *Select {
 	s := new(Select)
@@ -51,7 +19,7 @@ func (p *parser) clauses() *Select {
 		s.Columns = append(s.Columns, p.selected())
 	}
 	if p.accept("FROM") {
-		s.From = p.from()
+		p.tables(s)
 	}
 	p.filters(s)
 	if p.accept("GROUP BY") {
@@ -84,51 +52,6 @@ func (p *parser) selected() *Expr {
 	e := p.expr()
 	e.Alias = cmp.Or(p.alias(), e.Alias)
 	return e
-}
-
-func (p *parser) with(s *Select) {
-	if p.at("RECURSIVE") {
-		fault.Unsupported("WITH RECURSIVE")
-	}
-	for more := true; more; more = p.accept(",") {
-		as := lex(p.text, p.token.end)
-		ahead := parser{text: p.text, token: as}
-		if !ahead.at("AS (") {
-			s.With = append(s.With, p.aliased())
-			continue
-		}
-		if s.WithTables == nil {
-			s.WithTables = map[string]*Select{}
-		}
-		name := p.name()
-		p.expect("AS")
-		s.WithTables[name] = p.query()
-	}
-}
-
-func (p *parser) from() *From {
-	f := p.source()
-	f.Final = p.accept("FINAL")
-	f.Alias = p.alias()
-	f.Final = p.accept("FINAL") || f.Final
-	p.refuse("SAMPLE", "ARRAY JOIN", "LEFT ARRAY JOIN")
-	for _, word := range [...]string{",", "JOIN", "INNER", "LEFT", "RIGHT", "FULL", "CROSS", "ANY", "ALL", "ASOF", "SEMI", "ANTI", "GLOBAL", "PASTE", "NATURAL"} {
-		if p.at(word) {
-			fault.Unsupported("JOIN")
-		}
-	}
-	return f
-}
-
-func (p *parser) source() *From {
-	if p.at("(") {
-		return &From{Select: p.query()}
-	}
-	name := p.tableName()
-	if name.Database == "" && p.accept("(") {
-		return &From{Function: p.call(name.Table, p.arguments(")")...)}
-	}
-	return &From{Table: name}
 }
 
 func (p *parser) filters(s *Select) {

@@ -26,6 +26,7 @@ type Select struct {
 	Distinct   bool
 	Columns    []*Expr
 	From       *From
+	Joins      []Join
 	// Where includes PREWHERE.
 	Where      *Expr
 	GroupBy    []*Expr
@@ -36,17 +37,10 @@ type Select struct {
 	By             []*Expr
 	LimitBy, Limit Limit
 	Settings       []Setting
+	// Compound, if set, stands in place of all the clauses above but Settings.
+	Compound *Compound
 	// Text is the query as it was written.
 	Text string
-}
-
-// From is what a query reads: a table, a table function or a subquery.
-type From struct {
-	Table    TableName
-	Function *Expr
-	Select   *Select
-	Alias    string
-	Final    bool
 }
 
 // Order is one item of ORDER BY.
