@@ -66,6 +66,9 @@ func (c *comparison) file(log []byte, want string) {
 		nested := []*replication.BinlogEvent{theirs}
 		if payload, ok := theirs.Event.(*replication.TransactionPayloadEvent); ok {
 			nested = payload.Events
+			for _, event := range nested {
+				event.Header.LogPos = 0 // as it was logged; go-mysql fills one in
+			}
 		}
 		for _, event := range nested {
 			ours, err := reader.Next()
