@@ -139,5 +139,5 @@ func (r *rankTracker) appendHiddenFields(cells []row.Value, c *Cursor) []row.Val
 	for _, column := range c.table.partition {
 		r.partition = r.partition.Append(cells[column])
 	}
-	return append(cells, row.List(r.partition), current.row.rank.At(1), flag(!bytes.Equal(current.row.rank, r.bestRank)))
+	return append(cells, row.List(r.partition), current.row.rank.At(1), boolCell(!bytes.Equal(current.row.rank, r.bestRank)))
 }

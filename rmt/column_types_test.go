@@ -140,17 +140,20 @@ func TestSegmentsHoldEveryTypeAndLayout(t *testing.T) {
 		if seed%2 == 1 {
 			schema.PartitionBy = [][]string{{"c5", "c8"}, {"c6", "c4"}, {"c2"}}[seed%3]
 		}
+		if seed%4 == 0 {
+			schema.OrderBy = schema.OrderBy[:1] // so that the same keys are written again and again
+		}
 		columns := ColumnOptions{Manual: true, SegmentRows: 1 + x.random.IntN(200), ChunkRows: 1 + x.random.IntN(70)}
 		x.db, x.table = openWithTable(t, "data", Options{FS: vfs.NewMem(), Columns: columns}, schema)
 		x.write(150)
 		for step := range 12 {
-			switch step % 4 {
+			switch step % 6 {
 			case 0:
 				noError(t, x.db.Optimize(t.Context(), x.table, nil))
-			case 2:
+			case 3:
 				x.alter()
 			default:
-				x.write(1 + x.random.IntN(40))
+				x.write(1 + x.random.IntN(100))
 			}
 			total = addReads(total, checkTable(t, x.db))
 		}

@@ -113,6 +113,11 @@ func (u *columnUpkeep) restLeft() time.Duration {
 	return time.Duration(factor*float64(u.took)) - time.Since(u.ended)
 }
 
+// putOffBy reports whether a table is in a burst that would drop what was built now.
+func putOffBy(writes *writeTimes) bool {
+	return writes.inBurst() && time.Since(writes.burstSince) < maxBuildDelay
+}
+
 func (c *columnStore) shortOfMemory() bool { return c.deltaBytes.Load() > c.limits.deltaBytes*2/3 }
 
 // foldOne folds the largest delta that is due, and reports whether there was one.
@@ -122,12 +127,16 @@ func (u *columnUpkeep) foldOne(ctx context.Context, tables map[uint64]*Table) bo
 	var largest int64
 	short, set := db.columns.shortOfMemory(), db.columns.current.Load()
 	for id, segments := range set.byTable {
-		idle := db.activity.ofTable(id).idleFor(idleBeforeCompaction)
+		writes := db.activity.ofTable(id)
+		if tables[id] == nil || putOffBy(writes) {
+			continue
+		}
+		idle := writes.idleFor(idleBeforeCompaction)
 		for _, g := range segments {
 			size := g.delta.size()
 			due := short || size.rows >= max(int64(g.Rows/busyFoldDivisor), minFoldRows) ||
 				idle && size.rows > int64(g.Rows/idleFoldDivisor) || g.delta.age() > maxDeltaAge
-			if due && size.bytes > largest && tables[id] != nil && !g.lost.Load() {
+			if due && size.bytes > largest && !g.lost.Load() {
 				chosen, largest = g, size.bytes
 			}
 		}
@@ -187,9 +196,7 @@ func (u *columnUpkeep) nextToBuild(tables map[uint64]*Table) *Table {
 		if !pass.running && db.columns.of(id).gapWrites.Load() <= int64(db.columns.limits.minRows/4) {
 			continue
 		}
-		writes := db.activity.ofTable(id)
-		putOff := writes.inBurst() && time.Since(writes.burstSince) < maxBuildDelay
-		if db.keepsColumns(t) && !putOff && !time.Now().Before(pass.notBefore) {
+		if db.keepsColumns(t) && !putOffBy(db.activity.ofTable(id)) && !time.Now().Before(pass.notBefore) {
 			due = append(due, id)
 		}
 	}

@@ -21,7 +21,7 @@ import (
 
 var versionedModel = model{versioned: true}
 
-func openWithTable(t *testing.T, dir string, options Options, schema Schema) (*DB, *Table) {
+func openWithTable(t testing.TB, dir string, options Options, schema Schema) (*DB, *Table) {
 	options.Logger = quiet
 	db := must(Open(dir, options))
 	b := db.NewBatch()

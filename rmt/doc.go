@@ -11,5 +11,8 @@
 // reads go through a [Snapshot]. A [Table] is one generation of a name: stage a
 // new one, fill it, and promote it, and readers move over in one step.
 //
+// Beside the rows, the store keeps column segments, which [Snapshot.ScanVectors]
+// reads. They are made in the background, and change no result.
+//
 // docs/format.md describes what is on disk.
 package rmt

@@ -7,11 +7,10 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/rmtsync/rmtsync/rmt/row"
 	"github.com/rmtsync/rmtsync/rmt/vector"
 )
 
-// A fold turns columns into rows and back in batches that stay in the processor's cache.
+// A batch in which a chunk ends is added row by row, so a fold's batches are small.
 const foldBatchRows = 256
 
 // fold replaces a segment with ones that have its delta built in. It reads the old
@@ -122,21 +121,12 @@ func countRows(scan *segmentScan, t *Table, segments segmentList) (rows int, err
 
 func (b *segmentBuilder) addSegment(ctx context.Context, scan *segmentScan, g *segment) error {
 	vectors := make([]vector.Vector, len(b.table.fields))
-	cells := make([]row.Value, len(vectors))
-	return scan.scanWhole(b.table, g, func(rows int) error {
+	return scan.scanWhole(b.table, g, func(int) error {
 		for field := range vectors {
 			if err := scan.column(field, nil, &vectors[field]); err != nil {
 				return scan.damage(g, err)
 			}
 		}
-		for i := range rows {
-			for field := range vectors {
-				cells[field] = vectors[field].At(i)
-			}
-			if err := b.add(cells); err != nil {
-				return err
-			}
-		}
-		return ctx.Err()
+		return cmp.Or(b.addVectors(vectors), ctx.Err())
 	})
 }

@@ -15,6 +15,8 @@ const (
 	keptOverlayVersions = 3
 	// Fewer edits than this are decoded for each scan, as keeping them would take more memory than they do.
 	minEditsToKeepDecoded = 16
+	// newCell is the cell of an edit that has yet to be in an overlay.
+	newCell = -1
 )
 
 // An overlay is what a delta comes to in one chunk, once the replacing rule has
@@ -37,39 +39,85 @@ type edit struct {
 	deleted, outranked bool
 }
 
-// editsWithin returns the edits that lie in keys.
-func (o *overlay) editsWithin(keys span) []edit {
+// newOverlay numbers the cells of edits. It decodes the columns that scans have
+// asked the earlier overlay for, and takes from that the cells that are the same.
+func newOverlay(t *Table, edits []edit, earlier *overlay) *overlay {
+	o := &overlay{edits: edits}
+	if earlier != nil {
+		earlier.mu.Lock()
+		for field := range t.fields {
+			if p := earlier.patches[t.fields[field].ID]; p != nil {
+				o.keep(t.fields[field].ID, o.decode(t, field, p))
+			}
+		}
+		earlier.mu.Unlock()
+	}
+	var cell int32
+	for i := range edits {
+		edits[i].cell = cell
+		if edits[i].value != nil {
+			cell++
+		}
+	}
+	return o
+}
+
+// editsWithin returns the edits that lie in keys, given the keys of the whole chunk.
+func (o *overlay) editsWithin(keys, chunk span) []edit {
 	if o == nil {
 		return nil
 	}
-	first := func(key []byte) int {
-		return sort.Search(len(o.edits), func(i int) bool { return bytes.Compare(o.edits[i].key, key) >= 0 })
+	edits := o.edits
+	if bytes.Compare(keys.low, chunk.low) > 0 {
+		edits = edits[firstEditFrom(edits, keys.low):]
 	}
-	return o.edits[first(keys.low):first(keys.high)]
+	if bytes.Compare(keys.high, chunk.high) < 0 {
+		edits = edits[:firstEditFrom(edits, keys.high)]
+	}
+	return edits
+}
+
+func firstEditFrom(edits []edit, key []byte) int {
+	return sort.Search(len(edits), func(i int) bool { return bytes.Compare(edits[i].key, key) >= 0 })
 }
 
 // patch returns one field of the edits that have a value.
 func (o *overlay) patch(t *Table, field int, keep bool) *colfile.Patch {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	column := &t.fields[field]
-	if p := o.patches[column.ID]; p != nil {
-		return p
+	p := o.patches[t.fields[field].ID]
+	if p == nil {
+		p = o.decode(t, field, nil)
+		if keep {
+			o.keep(t.fields[field].ID, p)
+		}
 	}
+	return p
+}
+
+func (o *overlay) keep(column int, p *colfile.Patch) {
+	if len(o.edits) < minEditsToKeepDecoded {
+		return
+	}
+	if o.patches == nil {
+		o.patches = map[int]*colfile.Patch{}
+	}
+	o.patches[column] = p
+}
+
+// decode takes the cell of each edit from the earlier patch, if there is one and it has the edit.
+func (o *overlay) decode(t *Table, field int, earlier *colfile.Patch) *colfile.Patch {
 	cells := make([]row.Value, 0, len(o.edits))
 	for i := range o.edits {
-		if e := &o.edits[i]; e.value != nil {
+		switch e := &o.edits[i]; {
+		case e.value == nil:
+		case earlier != nil && e.cell != newCell:
+			cells = append(cells, earlier.At(int(e.cell)))
+		default:
 			cells = append(cells, e.field(t, field))
 		}
 	}
-	p := colfile.NewPatch(column.Type, cells)
-	if keep && len(o.edits) >= minEditsToKeepDecoded {
-		if o.patches == nil {
-			o.patches = map[int]*colfile.Patch{}
-		}
-		o.patches[column.ID] = p
-	}
-	return p
+	return colfile.NewPatch(t.fields[field].Type, cells)
 }
 
 func (e *edit) field(t *Table, field int) row.Value {
@@ -85,7 +133,7 @@ func (e *edit) field(t *Table, field int) row.Value {
 	case t.hiddenField(fieldStamp):
 		return s.rank.At(1)
 	case t.hiddenField(fieldOutranked):
-		return flag(e.outranked)
+		return boolCell(e.outranked)
 	}
 	return t.cellOf(&s, field)
 }

@@ -45,7 +45,7 @@ func (r *resolver) extend(chunks []*overlay, commits []deltaCommit) error {
 		if err != nil {
 			return err
 		}
-		chunks[chunk] = &overlay{edits: edits}
+		chunks[chunk] = newOverlay(r.table, edits, chunks[chunk])
 	}
 	return nil
 }
@@ -55,7 +55,7 @@ func (r *resolver) merge(old []edit, writes []deltaWrite) ([]edit, error) {
 	edits := make([]edit, 0, len(old)+len(writes))
 	for len(writes) > 0 {
 		key := writes[0].key
-		before, _ := slices.BinarySearchFunc(old, key, func(e edit, key []byte) int { return bytes.Compare(e.key, key) })
+		before := firstEditFrom(old, key)
 		edits, old = append(edits, old[:before]...), old[before:]
 		if err := r.findCopies(key); err != nil {
 			return nil, err
@@ -77,15 +77,7 @@ func (r *resolver) merge(old []edit, writes []deltaWrite) ([]edit, error) {
 			}
 		}
 	}
-	edits = append(edits, old...)
-	var cell int32
-	for i := range edits {
-		edits[i].cell = cell
-		if edits[i].value != nil {
-			cell++
-		}
-	}
-	return edits, nil
+	return append(edits, old...), nil
 }
 
 // findCopies starts on a key, with the rows that the chunk has of it.
@@ -150,7 +142,7 @@ func (r *resolver) apply(w deltaWrite) error {
 }
 
 func (c *keyCopy) setValue(value row.Row) {
-	c.value, c.unedited = value, false
+	c.value, c.cell, c.unedited = value, newCell, false
 	c.deleted = value != nil && value.At(0).Uint()&flagDeleted != 0
 }
 
@@ -216,7 +208,7 @@ func (r *resolver) headerOf(c *keyCopy) (header stored, err error) {
 
 func (r *resolver) fetchIfReranked(c *keyCopy) error {
 	was, err := r.cell(r.table.hiddenField(fieldOutranked), int(c.at))
-	if err != nil || was.Int() == flag(c.outranked).Int() {
+	if err != nil || was.Int() == boolCell(c.outranked).Int() {
 		return err
 	}
 	value, found, err := get(r.snapshot.reader, slices.Concat(r.table.rowPrefix, c.partition, c.key))

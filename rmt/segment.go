@@ -127,7 +127,7 @@ func segmentFields(s *Schema) []colfile.Column {
 // hiddenField returns the position of fieldPartition, fieldStamp or fieldOutranked.
 func (t *Table) hiddenField(field int) int { return len(t.Schema().Columns) + field }
 
-func flag(set bool) row.Value {
+func boolCell(set bool) row.Value {
 	if set {
 		return row.Int(1)
 	}

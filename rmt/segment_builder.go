@@ -9,6 +9,7 @@ import (
 
 	"github.com/rmtsync/rmtsync/rmt/internal/colfile"
 	"github.com/rmtsync/rmtsync/rmt/row"
+	"github.com/rmtsync/rmtsync/rmt/vector"
 )
 
 // segmentBuilder cuts rows, which come in a segment's order, into chunks and segments, and writes their files.
@@ -50,6 +51,27 @@ func (b *segmentBuilder) add(cells []row.Value) error {
 	if rows, size := b.writer.ChunkSize(); rows >= b.db.columns.limits.chunkRows || size >= maxChunkBytes || b.segmentIsFull() {
 		b.full = true
 		b.lastKey = appendKeyOf(b.lastKey[:0], cells, b.table.order)
+	}
+	return nil
+}
+
+// addVectors takes rows as a vector for each of the table's fields.
+func (b *segmentBuilder) addVectors(fields []vector.Vector) error {
+	n := fields[0].Len()
+	rows, size := b.writer.Size()
+	chunkRows, chunkSize := b.writer.ChunkSize()
+	fits := !b.full && n < min(b.segmentRows-rows, b.db.columns.limits.chunkRows-chunkRows)
+	if fits && b.writer.AddVectors(fields, min(maxSegmentBytes-size, maxChunkBytes-chunkSize)) {
+		return nil
+	}
+	cells := make([]row.Value, len(fields))
+	for i := range n {
+		for field := range fields {
+			cells[field] = fields[field].At(i)
+		}
+		if err := b.add(cells); err != nil {
+			return err
+		}
 	}
 	return nil
 }

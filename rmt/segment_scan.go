@@ -129,7 +129,7 @@ func (s *segmentScan) enterChunk() (err error) {
 	if s.at, s.end, err = s.rowsWithin(s.keys); err != nil {
 		return err
 	}
-	s.edits = s.overlay.editsWithin(s.keys)
+	s.edits = s.overlay.editsWithin(s.keys, s.spanOf(s.chunk))
 	return s.mask.load(&s.chunkReader, s.scan.Mode)
 }
 

@@ -124,3 +124,9 @@ func checkTable(t testing.TB, db *DB) Reads {
 	defer func() { noError(t, s.Close()) }()
 	return checkVectors(t, rand.New(rand.NewPCG(1, 1)), s, s.Table(tableName(0)), Scan{})
 }
+
+func statsOf(t testing.TB, db *DB) ColumnStats {
+	s := db.Snapshot()
+	defer func() { noError(t, s.Close()) }()
+	return must(s.ColumnStats(s.Table(tableName(0)), nil))
+}

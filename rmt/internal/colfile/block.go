@@ -23,7 +23,7 @@ type Run struct{ From, To, Len int32 }
 func (b *Block) setConstant(t row.Type, encoded row.Row, cache *Cache) {
 	b.blockInfo = blockInfo{encoding: usualEncoding(t)}
 	switch cell := encoded.At(0); {
-	case b.encoding != encodingCells && cell.IsNull():
+	case b.encoding != encodingCodes && cell.IsNull():
 		b.flags = flagHasNull | flagAllNull
 	case b.encoding.fits(cell):
 		b.packing.base = cell.Int()

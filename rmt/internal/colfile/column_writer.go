@@ -7,6 +7,7 @@ import (
 	"github.com/klauspost/compress/s2"
 
 	"github.com/rmtsync/rmtsync/rmt/row"
+	"github.com/rmtsync/rmtsync/rmt/vector"
 )
 
 // A block with a longer least or greatest cell has no bounds, which keeps the index small.
@@ -37,7 +38,7 @@ type columnWriter struct {
 func usualEncoding(t row.Type) encoding {
 	switch t.Kind {
 	case row.Nothing, row.String, row.FixedString, row.UUID, row.Array, row.Tuple:
-		return encodingCells
+		return encodingCodes
 	case row.Float32, row.Float64:
 		return encodingFloats
 	}
@@ -65,6 +66,10 @@ func (c *columnWriter) reset(column Column) {
 
 func (c *columnWriter) startChunk() {
 	c.encoding = c.usual
+	if c.dictionary.full {
+		c.encoding = encodingCells
+	}
+	c.dictionary.startChunk()
 	c.numbers, c.nulls, c.cells = c.numbers[:0], c.nulls[:0], c.cells[:0]
 }
 
@@ -72,6 +77,11 @@ func (c *columnWriter) add(cell row.Value) {
 	switch {
 	case c.encoding == encodingCells:
 		c.cells = c.cells.Append(cell)
+	case c.encoding == encodingCodes:
+		if !c.dictionary.add(cell) {
+			c.encoding = encodingCells
+			c.cells = c.dictionary.giveUp(c.cells).Append(cell)
+		}
 	case cell.IsNull():
 		c.nulls = append(c.nulls, int32(len(c.numbers)))
 		c.numbers = append(c.numbers, 0)
@@ -80,6 +90,20 @@ func (c *columnWriter) add(cell row.Value) {
 	default:
 		c.turnToCells()
 		c.cells = c.cells.Append(cell)
+	}
+}
+
+func (c *columnWriter) addVector(v *vector.Vector) {
+	done := 0
+	switch {
+	case c.encoding == encodingInts && v.Form == vector.Ints && len(v.Nulls) == 0:
+		c.numbers = append(c.numbers, v.Ints...)
+		return
+	case c.encoding == encodingCodes && v.Form == vector.Coded:
+		done = c.dictionary.addCoded(v)
+	}
+	for i := done; i < v.Len(); i++ {
+		c.add(v.At(i))
 	}
 }
 
@@ -99,13 +123,13 @@ func (c *columnWriter) turnToCells() {
 func (c *columnWriter) endChunk(rows int, s *scratch) int {
 	defer c.startChunk()
 	block := blockInfo{encoding: c.encoding}
-	switch {
-	case c.encoding != encodingCells:
+	switch c.encoding {
+	case encodingInts, encodingFloats:
 		c.encodeNumbers(&block, s)
-	case c.usual == encodingCells && c.dictionary.add(c.cells):
-		c.blocks = append(c.blocks, blockInfo{encoding: encodingCodes})
+	case encodingCodes:
+		c.blocks = append(c.blocks, block)
 		return 2 * rows
-	default:
+	case encodingCells:
 		s.cells = c.cells.Decode(s.cells)
 		block.setBounds(s.cells)
 		c.store(&block, c.cells, len(c.cells)*7/8, s)

@@ -56,6 +56,8 @@ type blockInfo struct {
 	bounds   row.Row // the least and the greatest cell, or empty
 }
 
+const blockInfoBytes = int(unsafe.Sizeof(blockInfo{}))
+
 type columnInfo struct {
 	blocks []blockInfo
 	// entries holds the dictionary's cells, and uses how many rows have each, as uvarints.
@@ -133,5 +135,5 @@ func parseIndex(data []byte) (*index, int) {
 		}
 		x.columns[id] = column
 	}
-	return x, len(data) + len(x.columns)*(len(x.chunks)+2)*int(unsafe.Sizeof(blockInfo{}))
+	return x, len(data) + len(x.columns)*(len(x.chunks)+2)*blockInfoBytes
 }

@@ -84,13 +84,16 @@ func (p packing) at(data []byte, i int) int64 {
 
 // unpack fills dst with the numbers from position from on.
 func unpack[T int64 | uint16](dst []T, p packing, data []byte, from int) {
+	done := unpackGroups(dst, p, data, from)
+	unpackPlainly(dst[done:], p, data, from+done)
+}
+
+func unpackPlainly[T int64 | uint16](dst []T, p packing, data []byte, from int) {
 	base, step, mask, width := uint64(p.base), p.step, p.mask(), uint(p.width)
 	bit, shift := uint(from)*width, width&63
 	switch {
 	case width == 0:
-		for i := range dst {
-			dst[i] = T(base)
-		}
+		fill(dst, T(base))
 		return
 	case width <= maxPackedWidth/4:
 		for ; len(dst) >= 4; dst = dst[4:] {
@@ -121,12 +124,18 @@ func unpack[T int64 | uint16](dst []T, p packing, data []byte, from int) {
 // gather fills dst with the numbers at the given positions.
 func gather[T int64 | uint16](dst []T, p packing, data []byte, positions []int32) {
 	if p.width == 0 {
-		unpack(dst, p, data, 0)
+		fill(dst, T(p.base))
 		return
 	}
 	base, step, mask, width := uint64(p.base), p.step, p.mask(), uint(p.width)
 	dst = dst[:len(positions)]
 	for i, at := range positions {
 		dst[i] = T(base + step*(bitsAt(data, uint(at)*width)&mask))
+	}
+}
+
+func fill[T int64 | uint16](dst []T, number T) {
+	for i := range dst {
+		dst[i] = number
 	}
 }

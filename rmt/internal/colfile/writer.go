@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/rmtsync/rmtsync/rmt/row"
+	"github.com/rmtsync/rmtsync/rmt/vector"
 )
 
 // Column is one column of a file.
@@ -55,6 +56,30 @@ func (w *Writer) Add(cells []row.Value) {
 	w.chunkBytes += size
 }
 
+// AddVectors copies rows, given as a vector for each column, into the open chunk. It
+// does so only if they take fewer than mostBytes, and reports whether it did.
+func (w *Writer) AddVectors(columns []vector.Vector, mostBytes int) bool {
+	rows := columns[0].Len()
+	size := 8 * len(columns) * rows
+	for i := range columns {
+		v := &columns[i]
+		if v.Form == vector.Values || v.Form == vector.Coded && w.columns[i].encoding != encodingCodes {
+			for at := range rows {
+				size += len(v.At(at).Bytes())
+			}
+		}
+	}
+	if size >= mostBytes {
+		return false
+	}
+	for i := range columns {
+		w.columns[i].addVector(&columns[i])
+	}
+	w.chunkRows += rows
+	w.chunkBytes += size
+	return true
+}
+
 // StartChunk ends the open chunk. The file's first chunk needs no call, and has no key.
 func (w *Writer) StartChunk(firstKey []byte) {
 	w.endChunk()
@@ -64,7 +89,7 @@ func (w *Writer) StartChunk(firstKey []byte) {
 
 func (w *Writer) endChunk() {
 	for i := range w.columns {
-		w.bytes += w.columns[i].endChunk(w.chunkRows, &w.scratch)
+		w.bytes += blockInfoBytes + w.columns[i].endChunk(w.chunkRows, &w.scratch)
 	}
 	w.chunks[len(w.chunks)-1].Rows = w.chunkRows
 	w.rows += w.chunkRows
