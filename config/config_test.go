@@ -61,6 +61,7 @@ func TestTablesBecomeRules(t *testing.T) {
         exclude_columns: [card]
         types: {total: "Decimal(18,4)"}
         clean_deleted_rows: never
+        columnar: never
         bootstrap: import
       - {<<: *orders, name: '"a.b"."c ""d"""', as: other, bootstrap: none}
   - {name: everything, postgres: {url: "postgresql://db/shop"}}
@@ -68,7 +69,7 @@ func TestTablesBecomeRules(t *testing.T) {
 `)
 	orders := source.Rule{
 		Name: source.Name{Table: "orders"}, As: "all_orders", OrderBy: []string{"customer", "2024", "no"}, PartitionBy: "toYYYYMM(created_at)",
-		ExcludeColumns: []string{"card"}, Types: map[string]row.Type{"total": decimal}, KeepDeleted: true, Bootstrap: source.BootstrapImport,
+		ExcludeColumns: []string{"card"}, Types: map[string]row.Type{"total": decimal}, KeepDeleted: true, RowsOnly: true, Bootstrap: source.BootstrapImport,
 	}
 	other := orders
 	other.Name, other.As, other.Bootstrap = source.Name{Schema: "a.b", Table: `c "d"`}, "other", source.BootstrapNone

@@ -17,6 +17,7 @@ type Table struct {
 	ExcludeColumns   []string            `yaml:"exclude_columns" help:"Columns to leave out."`
 	Types            map[string]row.Type `yaml:"types" help:"Column types to use in place of the usual ones."`
 	CleanDeletedRows string              `yaml:"clean_deleted_rows" enum:"always,never" help:"Whether deleted rows are removed in the background. Omitted: always, but never for Kafka."`
+	Columnar         string              `yaml:"columnar" enum:"auto,never" help:"Whether the embedded mirror also keeps its rows by column, for quick scans. never saves the disk. Omitted: auto."`
 	Bootstrap        source.Bootstrap    `yaml:"bootstrap" enum:"copy,none,import" help:"Where history comes from: a copy of the source, nowhere, or rmtsync import. Omitted: copy, but none for Kafka."`
 	KafkaTable       `yaml:",inline"`
 }
@@ -40,7 +41,7 @@ func (s *Source) Selection() source.Selection {
 		name, _ := s.tableName(t) // validated
 		selection.Rules = append(selection.Rules, source.Rule{
 			Name: name, As: t.As, OrderBy: t.OrderBy, PartitionBy: t.PartitionBy, ExcludeColumns: t.ExcludeColumns,
-			Types: t.Types, KeepDeleted: t.CleanDeletedRows == "never", Bootstrap: t.Bootstrap,
+			Types: t.Types, KeepDeleted: t.CleanDeletedRows == "never", RowsOnly: t.Columnar == "never", Bootstrap: t.Bootstrap,
 		})
 	}
 	return selection

@@ -27,6 +27,8 @@ type Layout struct {
 	PartitionColumns []int  `json:"partition_columns,omitempty"`
 	// CleanDeleted is clean_deleted_rows: always.
 	CleanDeleted bool `json:"clean_deleted,omitempty"`
+	// RowsOnly is columnar: never.
+	RowsOnly bool `json:"rows_only,omitempty"`
 	// LoadingHistory says that version-0 rows may still come, so no deleted row may be removed.
 	LoadingHistory bool `json:"loading_history,omitempty"`
 	// NotReady, unless empty, is why the table must not be read yet.
@@ -37,7 +39,7 @@ type Layout struct {
 func NewLayout(name rmt.Name, t *source.Table, rule *source.Rule, compile Compiler) (*Layout, error) {
 	l := &Layout{
 		Name: name, Source: t.Name, Columns: slices.Clone(t.Columns), Key: t.Key,
-		PartitionBy: rule.PartitionBy, CleanDeleted: !rule.KeepDeleted,
+		PartitionBy: rule.PartitionBy, CleanDeleted: !rule.KeepDeleted, RowsOnly: rule.RowsOnly,
 	}
 	if i := slices.IndexFunc(l.Columns, func(c source.Column) bool { return c.Name == VersionColumn || c.Name == DeletedColumn }); i >= 0 {
 		return nil, l.problem(fmt.Sprintf("column %q has the name of a column that every mirror adds", l.Columns[i].Name),

@@ -28,8 +28,10 @@ type Rule struct {
 	ExcludeColumns []string            `json:"exclude_columns,omitempty"`
 	Types          map[string]row.Type `json:"types,omitempty"`
 	// KeepDeleted is clean_deleted_rows: never.
-	KeepDeleted bool      `json:"-"`
-	Bootstrap   Bootstrap `json:"-"`
+	KeepDeleted bool `json:"-"`
+	// RowsOnly is columnar: never.
+	RowsOnly  bool      `json:"-"`
+	Bootstrap Bootstrap `json:"-"`
 }
 
 // IsPattern reports whether the rule can match more than one table.

@@ -58,6 +58,12 @@ func TestEveryFormatOpensWhole(t *testing.T) {
 		if got := dump(d); got != string(want) {
 			t.Errorf("format %d reads as\n%s\nwant\n%s", version, got, want)
 		}
+		// Segments that could not be read would give the same answers, from rows.
+		metrics := d.Metrics()
+		fromColumns, fromDeltas := metrics[`rmtsync_storage_scanned_rows_total{from="columns"}`], metrics[`rmtsync_storage_scanned_rows_total{from="deltas"}`]
+		if version >= 2 && (fromColumns == 0 || fromDeltas == 0 || metrics["rmtsync_storage_damaged_segments_total"] > 0) {
+			t.Errorf("format %d: %v rows came from columns and %v from deltas, or a segment is damaged", version, fromColumns, fromDeltas)
+		}
 		// New rows must still meet the stored ones under the same key and rule.
 		d.Query("INSERT INTO lab.versions (k, month, ver, gone, v) VALUES (1, 1, 0, 0, 'too old'), (3, 1, 9, 0, 'newer')")
 		d.Query("OPTIMIZE TABLE lab.versions FINAL")

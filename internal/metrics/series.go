@@ -92,4 +92,18 @@ func (s scrape) storage(h rmt.Health) {
 	s.counter("storage_write_stalls_total", h.WriteStalls, "Times that writes waited for flushes or compactions.")
 	s.counter("storage_background_errors_total", h.BackgroundErrors, "Flushes and compactions that failed.")
 	s.counter("storage_damaged_reads_total", h.DamagedReads, "Reads that met a damaged file.")
+	s.columns(h.Columns)
+}
+
+func (s scrape) columns(h rmt.ColumnHealth) {
+	for from, rows := range map[string]int64{"columns": h.Reads.Columns, "deltas": h.Reads.Deltas, "rows": h.Reads.Rows} {
+		s.with("from", from).counter("storage_scanned_rows_total", rows, "Rows that scans have read, by where from.")
+	}
+	s.counter("storage_skipped_chunks_total", h.Reads.SkippedChunks, "Chunks that scans have skipped by their minimum and maximum.")
+	s.gauge("storage_segments", float64(h.Segments), "Column segments.")
+	s.gauge("storage_segment_rows", float64(h.SegmentRows), "Rows in column segments.")
+	s.gauge("storage_segment_bytes", float64(h.DiskBytes), "Size of the column segments' files.")
+	s.gauge("storage_delta_rows", float64(h.DeltaRows), "Writes that have yet to be folded into their segments.")
+	s.gauge("storage_delta_age_seconds", h.OldestDelta.Seconds(), "How long the oldest of those writes has waited.")
+	s.counter("storage_damaged_segments_total", h.DamagedSegments, "Segments that could not be read, and were dropped to be built again.")
 }

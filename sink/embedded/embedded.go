@@ -79,7 +79,7 @@ func (s *store) schema(l *sink.Layout, old *table) (rmt.Schema, error) {
 			rmt.Column{Name: sink.VersionColumn, Type: row.Type{Kind: row.UInt64}},
 			rmt.Column{Name: sink.DeletedColumn, Type: row.Type{Kind: row.UInt8}}),
 		Version: sink.VersionColumn, IsDeleted: sink.DeletedColumn,
-		CleanDeleted: l.CleanDeleted, KeepDeleted: l.LoadingHistory,
+		CleanDeleted: l.CleanDeleted, KeepDeleted: l.LoadingHistory, RowsOnly: l.RowsOnly,
 		Properties: map[string]string{mirrorprops.Source: l.Name.Database},
 	}
 	if l.NotReady != "" {

@@ -40,9 +40,10 @@ func withLayoutFlags(r Record, p Policy) Record {
 	l.NotReady = whyUnreadable(r)
 	if r.State().Live() {
 		l.LoadingHistory = r.target.Phase == PhaseCopying || r.target.AwaitsImport
-		l.CleanDeleted = !RuleOf(p.Selection, r.name).KeepDeleted
+		rule := RuleOf(p.Selection, r.name)
+		l.CleanDeleted, l.RowsOnly = !rule.KeepDeleted, rule.RowsOnly
 	}
-	if l.NotReady == old.NotReady && l.LoadingHistory == old.LoadingHistory && l.CleanDeleted == old.CleanDeleted {
+	if l.NotReady == old.NotReady && l.LoadingHistory == old.LoadingHistory && l.CleanDeleted == old.CleanDeleted && l.RowsOnly == old.RowsOnly {
 		return r
 	}
 	return editTarget(r, func(g *Generation) { g.Layout = &l })
