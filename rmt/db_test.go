@@ -263,6 +263,9 @@ func TestDirectoryIsLockedPrivateAndRefusedWhenNewer(t *testing.T) {
 	db, _ := openWithTable(t, dir, Options{}, versionedModel.schema())
 	_, err := Open(dir, Options{})
 	wantError(t, err, ErrLocked)
+	if !strings.Contains(err.Error(), "lock held by current process") {
+		t.Errorf("the error does not say why the lock was refused: %v", err)
+	}
 	noError(t, db.Close())
 	if mode := must(os.Stat(dir)).Mode().Perm(); mode != 0o700 {
 		t.Errorf("the directory has mode %o", mode)

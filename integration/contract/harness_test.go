@@ -32,6 +32,8 @@ type gate struct {
 	mu      sync.Mutex
 	opened  chan struct{} // nil while open
 	waiting atomic.Int64
+	// peak is the most that have waited at once.
+	peak atomic.Int64
 }
 
 func (g *gate) shut() {
@@ -50,11 +52,13 @@ func (g *gate) open() {
 func (g *gate) pass(ctx context.Context) {
 	g.mu.Lock()
 	opened := g.opened
+	if opened != nil {
+		g.peak.Store(max(g.peak.Load(), g.waiting.Add(1)))
+	}
 	g.mu.Unlock()
 	if opened == nil {
 		return
 	}
-	g.waiting.Add(1)
 	defer g.waiting.Add(-1)
 	select {
 	case <-opened:
@@ -69,9 +73,13 @@ type harness struct {
 	engine   *query.Engine
 	pipeline *pipeline.Pipeline
 	stop     func()
+	// copyWorkers, unless 0, replaces the default at the next start.
+	copyWorkers int
 
 	// A chunk is read between the first two, and a live row between the next two.
 	beforeChunk, afterChunk, beforeFetch, afterFetch gate
+	// sessions counts those that were opened.
+	sessions atomic.Int64
 	// stream holds changes, and whatever comes after them.
 	stream gate
 	// onFetch, if set, runs before each read of live rows.
@@ -113,7 +121,7 @@ func (h *harness) start(rules ...source.Rule) {
 	h.must(err)
 	h.pipeline, err = pipeline.New(h.store, pipeline.Config{
 		Name: "db", Source: gatedSource{inner, h}, Sink: embedded.New(h.store, keyexpr.Compile), Selection: selection,
-		Compile: keyexpr.Compile, Logger: slog.New(slog.NewTextHandler(h.Output(), nil)),
+		CopyWorkers: h.copyWorkers, Compile: keyexpr.Compile, Logger: slog.New(slog.NewTextHandler(h.Output(), nil)),
 	})
 	h.must(err)
 	ctx, cancel := context.WithCancel(context.Background())
@@ -196,16 +204,19 @@ func (g gatedSource) Open(ctx context.Context, from source.Resume) (source.Sessi
 	if err != nil {
 		return nil, err
 	}
-	history, ok := s.(source.History)
-	if !ok {
-		return nil, errors.New("a database's session must be a History")
+	g.h.sessions.Add(1)
+	history, isHistory := s.(source.History)
+	resyncer, isResyncer := s.(source.Resyncer)
+	if !isHistory || !isResyncer {
+		return nil, errors.New("a database's session must be a History and a Resyncer")
 	}
-	return gatedSession{s, history, g.h}, nil
+	return gatedSession{s, history, resyncer, g.h}, nil
 }
 
 type gatedSession struct {
 	source.Session
 	source.History
+	source.Resyncer
 	h *harness
 }
 

@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -52,27 +53,52 @@ func (s *session) begin(ctx context.Context) error {
 		return err
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.known)) {
-		if s.tables[name] == nil {
-			if err := s.out.Drop(source.Name{Table: name}, "it is no longer in the configuration, or its topic is gone"); err != nil {
-				return err
-			}
+		if err := s.dropIfUnwanted(name); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
+// dropIfUnwanted drops a known table that follow has not taken up.
+func (s *session) dropIfUnwanted(name string) error {
+	if s.tables[name] != nil {
+		return nil
+	}
+	if err := s.withdrawRowWarnings(source.Name{Table: name}); err != nil {
+		return err
+	}
+	delete(s.known, name)
+	s.uncommitted = true
+	return s.out.Drop(source.Name{Table: name}, "it is no longer in the configuration, or its topic is gone")
+}
+
+// forget has the next follow take a table up as if the session had begun with its resync.
+func (s *session) forget(name string) {
+	described := s.known[name].Table
+	if t := s.tables[name]; t != nil {
+		described = cmp.Or(t.decoder.Table(), t.former, described)
+	}
+	s.known[name] = source.Known{Table: described, Resync: true}
+	delete(s.tables, name)
+	s.reassign = true
+}
+
 // follow brings the tables and the consumer in line with the last metadata.
 func (s *session) follow(ctx context.Context) error {
 	wanted, findings := s.source.config.selectTables(s.candidateTopics())
-	for _, f := range findings {
-		if err := s.warn(f.Cause, f.Fix); err != nil {
-			return err
-		}
-	}
 	for _, w := range wanted {
 		if err := s.followTable(ctx, w); err != nil {
 			return err
 		}
+		if t := s.tables[w.name]; !t.stopped && s.metadata.topics[t.place.Topic] == nil {
+			findings = append(findings, missingTopic(t.place.Topic))
+		}
+	}
+	// The order of wanted varies.
+	slices.SortFunc(findings, func(a, b source.Finding) int { return cmp.Compare(a.Cause, b.Cause) })
+	if err := s.setWarnings(aboutTopics, findings); err != nil {
+		return err
 	}
 	if s.reassign {
 		return s.assign()
@@ -138,6 +164,9 @@ func (s *session) takeUp(w selected) (*table, error) {
 	switch {
 	case known.Resync || known.Table != nil && at == nil && !known.Stopped:
 		t.former, t.moved = known.Table, true
+		if err := s.withdrawRowWarnings(t.name); err != nil {
+			return nil, err
+		}
 	case at != nil && (known.Table != nil || at.Topic == w.topic):
 		t.restore(at)
 		t.decoder.Adopt(known.Table)
@@ -178,12 +207,9 @@ func (s *session) missTopic(ctx context.Context, t *table) error {
 	}
 	t.latest = false // all that it will hold is new
 	if t.former != nil {
-		if err := s.announce(t, t.former); err != nil {
-			return err
-		}
+		return s.announce(t, t.former)
 	}
-	finding := missingTopic(name)
-	return s.warn(finding.Cause, finding.Fix)
+	return nil
 }
 
 func (s *session) haltForbidden(t *table) error {
@@ -209,10 +235,10 @@ func (s *session) addLanes(t *table, found *topic) error {
 	t.latest, t.moved, s.reassign, s.uncommitted = false, true, true, true
 	switch {
 	case expired:
-		return s.warn(fmt.Sprintf("%s: the oldest records of topic %s had expired before it was read", t.name, found.name),
+		return s.warnOfRows(t, fmt.Sprintf("%s: the oldest records of topic %s had expired before it was read", t.name, found.name),
 			"if they held rows that have not changed since, load those with rmtsync import")
 	case had > 0 && t.config.Version == "":
-		return s.warn(fmt.Sprintf("%s: topic %s has gained partitions, and a key that moves to another has no order between the two", t.name, found.name),
+		return s.warnOfRows(t, fmt.Sprintf("%s: topic %s has gained partitions, and a key that moves to another has no order between the two", t.name, found.name),
 			"set version to a column that rises with each change")
 	}
 	return nil

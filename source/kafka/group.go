@@ -50,6 +50,7 @@ func startGroup(c *cluster, durable *position) *group {
 			}
 			if refused, ok := errors.AsType[*kerr.Error](g.publish(ctx)); ok && !refused.Retriable {
 				g.refusal.Store(&source.Finding{
+					Level: source.Warning,
 					Cause: fmt.Sprintf("offsets are not copied to consumer group %q, so other tools do not see this mirror's lag: %v", c.config.Group, refused),
 					Fix:   "grant Read on the group, or set group to one that no other consumer uses",
 				})
@@ -78,6 +79,9 @@ func (g *group) publish(ctx context.Context) error {
 	answers, err := kadm.NewClient(g.cluster.client).CommitOffsets(ctx, g.cluster.config.Group, offsets)
 	if err == nil {
 		err = answers.Error()
+	}
+	if err == nil {
+		g.refusal.Store(nil)
 	}
 	if refused, ok := errors.AsType[*kerr.Error](err); err == nil || ok && !refused.Retriable {
 		g.published, g.publishedAt = p, time.Now()

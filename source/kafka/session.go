@@ -11,6 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/rmtsync/rmtsync/source"
+	"github.com/rmtsync/rmtsync/source/internal/resyncs"
 )
 
 // metadataInterval is how often new topics and partitions are looked for.
@@ -21,7 +22,7 @@ type session struct {
 	source  *Source
 	cluster *cluster
 	group   *group
-	// stored and known are what the session began with.
+	// stored and known are what the session began with, but for the tables that were resynced since.
 	stored *position
 	known  map[string]source.Known
 
@@ -30,7 +31,8 @@ type session struct {
 	// tables holds every selected table, and reading those that are not stopped, by topic.
 	tables  map[string]*table
 	reading map[string][]*table
-	warned  map[string]bool
+	// warned is what the receiver has been told of each subject.
+	warned map[string][]source.Finding
 
 	consumer *kgo.Client
 	// reassign says that the consumer's partitions or offsets are no longer the tables'.
@@ -45,6 +47,8 @@ type session struct {
 	newest      time.Time
 	marks       []*mark
 
+	resyncs resyncs.Queue
+
 	mu        sync.Mutex
 	asked     []uint64 // marks that the stream has yet to see
 	interrupt context.CancelFunc
@@ -53,7 +57,7 @@ type session struct {
 func newSession(from *Source, c *cluster, first *metadata, stored *position, known []source.Known) *session {
 	s := &session{
 		source: from, cluster: c, group: startGroup(c, stored), stored: stored, known: map[string]source.Known{},
-		metadata: first, tables: map[string]*table{}, warned: map[string]bool{}, fetchSize: smallestFetch,
+		metadata: first, tables: map[string]*table{}, warned: map[string][]source.Finding{}, fetchSize: smallestFetch,
 		position: &position{Tables: map[string]*place{}},
 	}
 	for _, k := range known {
@@ -101,19 +105,29 @@ func (s *session) refresh(ctx context.Context) error {
 	asked := s.asked
 	s.asked = nil
 	s.mu.Unlock()
+	again := s.resyncs.Take()
+	for _, name := range again {
+		s.forget(name.Table)
+	}
 	if len(asked) == 0 && !s.reassign && time.Since(s.metadata.asked) < metadataInterval {
 		return nil
 	}
 	if err := s.refreshMetadata(ctx); err != nil {
 		return err
 	}
+	for _, name := range again {
+		if err := s.dropIfUnwanted(name.Table); err != nil {
+			return err
+		}
+	}
 	for _, id := range asked {
 		s.marks = append(s.marks, newMark(id, s.metadata))
 	}
+	var findings []source.Finding
 	if refusal := s.group.refusal.Load(); refusal != nil {
-		return s.warn(refusal.Cause, refusal.Fix)
+		findings = append(findings, *refusal)
 	}
-	return nil
+	return s.setWarnings(aboutGroup, findings)
 }
 
 // refreshMetadata follows new metadata. It looks again if it meets a topic that is just being made or deleted.
@@ -152,14 +166,6 @@ func (s *session) commit() error {
 	return s.out.Commit(next, at)
 }
 
-func (s *session) warn(cause, fix string) error {
-	if s.warned[cause] {
-		return nil
-	}
-	s.warned[cause], s.uncommitted = true, true
-	return s.out.Warn(source.Finding{Level: source.Warning, Cause: cause, Fix: fix})
-}
-
 // Mark implements [source.Session].
 func (s *session) Mark(_ context.Context, id uint64) error {
 	s.mu.Lock()
@@ -171,7 +177,17 @@ func (s *session) Mark(_ context.Context, id uint64) error {
 	return nil
 }
 
-// untilNextDuty returns a context that ends when metadata is due or a mark is asked for.
+// Resync implements [source.Resyncer].
+func (s *session) Resync(name source.Name) {
+	s.resyncs.Add(name)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.interrupt != nil {
+		s.interrupt()
+	}
+}
+
+// untilNextDuty returns a context that ends when metadata is due, or a mark or a resync is asked for.
 func (s *session) untilNextDuty(ctx context.Context) (context.Context, context.CancelFunc) {
 	// A slow fetch of metadata must leave time for records.
 	wait := max(time.Until(s.metadata.asked.Add(metadataInterval)), metadataInterval/10)
@@ -182,7 +198,7 @@ func (s *session) untilNextDuty(ctx context.Context) (context.Context, context.C
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.interrupt = cancel
-	if len(s.asked) > 0 {
+	if len(s.asked) > 0 || !s.resyncs.Empty() {
 		cancel()
 	}
 	return ctx, cancel

@@ -36,8 +36,9 @@ const requestTime = 30 * time.Second
 
 // Source is a [source.Source] of Kafka topics.
 type Source struct {
-	config  Config
-	options []kgo.Opt
+	config      Config
+	options     []kgo.Opt
+	rowWarnings rowWarnings
 }
 
 // New checks the configuration, and opens no connection.

@@ -111,9 +111,9 @@ func (s *session) warnOfNewColumns(t *table, old, shape *source.Table) error {
 		switch {
 		case c.ID <= lastID:
 		case len(t.config.Columns) > 0:
-			err = s.warn(t.name.Table+": rows read before column "+c.Name+" was declared show its default", s.resyncFix(t, "to fill it from the topic"))
+			err = s.warnOfRows(t, t.name.Table+": rows read before column "+c.Name+" was declared show its default", s.resyncFix(t, "to fill it from the topic"))
 		case len(c.Missing) > 0:
-			err = s.warn(t.name.Table+": rows older than column "+c.Name+" show the default in its schema",
+			err = s.warnOfRows(t, t.name.Table+": rows older than column "+c.Name+" show the default in its schema",
 				"if the database gave them other values, have them sent again, as Debezium's incremental snapshot does")
 		}
 		if err != nil {

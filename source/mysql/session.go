@@ -14,7 +14,7 @@ import (
 	"github.com/rmtsync/rmtsync/source/mysql/internal/wire"
 )
 
-// session is one binlog connection, and a pool for all else. It is also a [source.History].
+// session is one binlog connection, and a pool for all else. It is also a [source.History] and a [source.Resyncer].
 type session struct {
 	*server
 	conn         *wire.Conn
@@ -106,10 +106,8 @@ func (sv *server) explain(err error) error {
 
 func (n *session) Stream(ctx context.Context, out source.Receiver) error {
 	defer context.AfterFunc(ctx, n.conn.Close)()
-	for _, warning := range n.warnings {
-		if err := out.Warn(warning); err != nil {
-			return err
-		}
+	if err := source.SetWarnings(out, "server", n.warnings...); err != nil {
+		return err
 	}
 	err := n.stream.Run(ctx, out)
 	if _, isProblem := errors.AsType[*source.Problem](err); isProblem {
@@ -137,6 +135,11 @@ func (n *session) Mark(ctx context.Context, id uint64) error {
 		}
 		return err
 	})
+}
+
+func (n *session) Resync(name source.Name) {
+	n.stream.Resync(name)
+	n.conn.Wake()
 }
 
 func (n *session) Lag(ctx context.Context) (lag source.Lag, err error) {

@@ -41,9 +41,7 @@ func (s *Source) open(ctx context.Context, d database, from source.Resume) (*ses
 	if err != nil {
 		return nil, err
 	}
-	for _, warning := range settings.Warnings() {
-		tables.Warn(warning)
-	}
+	tables.SetWarnings("server", settings.Warnings())
 	h := handshake{slot: d.slot, publication: d.publication, settings: settings, tables: tables, logger: s.config.Logger}
 	at, err := h.run(ctx, d.db, from)
 	if err != nil {

@@ -10,7 +10,7 @@ import (
 	"github.com/rmtsync/rmtsync/source/postgres/internal/wire"
 )
 
-// session is a [source.Session] and a [source.History] on one set of connections.
+// session is a [source.Session], a [source.History] and a [source.Resyncer] on one set of connections.
 type session struct {
 	db      *wire.DB
 	stream  *stream.Stream
@@ -22,6 +22,8 @@ func (s *session) Stream(ctx context.Context, out source.Receiver) error {
 }
 
 func (s *session) Mark(ctx context.Context, id uint64) error { return s.stream.Mark(ctx, id) }
+
+func (s *session) Resync(name source.Name) { s.stream.Resync(name) }
 
 func (s *session) Acknowledge(p source.Position) { s.stream.Acknowledge(p) }
 

@@ -27,6 +27,7 @@ import (
 	"time"
 
 	"github.com/rmtsync/rmtsync/source"
+	"github.com/rmtsync/rmtsync/source/internal/resyncs"
 	"github.com/rmtsync/rmtsync/source/mysql/internal/binlog"
 	"github.com/rmtsync/rmtsync/source/mysql/internal/cell"
 	"github.com/rmtsync/rmtsync/source/mysql/internal/schema"
@@ -72,7 +73,7 @@ type Config struct {
 	HoldAll *atomic.Bool
 }
 
-// Stream reads one connection's events. Only Delivered and Mark may be called while Run runs.
+// Stream reads one connection's events. Only Delivered, Mark and Resync may be called while Run runs.
 type Stream struct {
 	cursor    *cursor
 	tables    *tableSet
@@ -80,6 +81,7 @@ type Stream struct {
 	restorer  *restorer
 	assembler *assembler
 	marks     marks
+	resyncs   resyncs.Queue
 }
 
 // New returns a stream that has not read anything.
@@ -108,6 +110,9 @@ func (s *Stream) Delivered() *Position { return s.cursor.delivered.Load() }
 
 // Mark has id reported once the stream has reached end. The caller wakes the connection.
 func (s *Stream) Mark(id uint64, end *binlog.Point) { s.marks.add(id, end) }
+
+// Resync has a table described afresh. The caller wakes the connection.
+func (s *Stream) Resync(name source.Name) { s.resyncs.Add(name) }
 
 // Run delivers to out until something fails.
 func (s *Stream) Run(ctx context.Context, out source.Receiver) error {
@@ -176,15 +181,29 @@ func (s *Stream) between(ctx context.Context) error {
 	if err := s.auditor.run(ctx); err != nil {
 		return err
 	}
+	var due []uint64
+	if len(s.auditor.pending) == 0 {
+		due = s.marks.takeReached(s.cursor)
+	}
+	for _, name := range s.resyncs.Take() {
+		if err := s.tables.resync(ctx, name); err != nil {
+			return err
+		}
+	}
+	if len(due) > 0 {
+		if err := s.tables.retryRefused(ctx); err != nil {
+			return err
+		}
+	}
+	if err := s.tables.reportWarnings(); err != nil {
+		return err
+	}
 	if s.cursor.dirty {
 		if err := s.cursor.commit(time.Time{}); err != nil {
 			return err
 		}
 	}
-	if len(s.auditor.pending) > 0 {
-		return nil
-	}
-	for _, id := range s.marks.takeReached(s.cursor) {
+	for _, id := range due {
 		if err := s.cursor.idle(); err != nil {
 			return err
 		}

@@ -25,6 +25,8 @@ type table struct {
 	// known says that the receiver has heard of it, and stopped that it wants to hear no more.
 	known, stopped bool
 	refusal        string
+	// leftOut is why it is neither mirrored nor refused, if that is so.
+	leftOut source.Finding
 	// mismatch is the description that the last table map did not fit.
 	mismatch *schema.Table
 	audit    *audit
@@ -47,6 +49,9 @@ type tableSet struct {
 	byName map[source.Name]*table
 	// epoch rises whenever a table's description changes.
 	epoch int
+	// warned says that the receiver has been told the warnings, as of warnedEpoch.
+	warned      bool
+	warnedEpoch int
 }
 
 // discover defines the selected tables that are new.
@@ -104,7 +109,8 @@ func (ts *tableSet) redefine(ctx context.Context, t *table, why string) error {
 		return ts.drop(t, "it was dropped or renamed at the source")
 	case len(found.Key) == 0 && !t.known && rule.IsPattern():
 		_, problem := Describe(State{Schema: found}, rule)
-		return ts.cursor.out.Warn(LeftOut(problem))
+		ts.leaveOut(t, LeftOut(problem))
+		return nil
 	}
 	if problem := exposed(t.last, found, rule); problem != nil {
 		return ts.refuse(t, problem)
@@ -116,11 +122,6 @@ func (ts *tableSet) redefine(ctx context.Context, t *table, why string) error {
 	}
 	t.horizon, t.audit = horizon, nil
 	ts.cursor.at.Gone = slices.DeleteFunc(slices.Clone(ts.cursor.at.Gone), func(name source.Name) bool { return name == t.name })
-	for _, warning := range Warnings(found) {
-		if err := ts.cursor.out.Warn(warning); err != nil {
-			return err
-		}
-	}
 	return ts.cursor.receiver().Define(described, why)
 }
 

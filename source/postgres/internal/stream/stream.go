@@ -2,7 +2,7 @@
 // from a walsender, or through SQL while it is far behind, which is faster.
 //
 // One goroutine reads and decodes, and owns the decoder, the tracker and the walsender.
-// Another runs the poller. Callers' goroutines share only the poller and the marks.
+// Another runs the poller. Callers' goroutines share only the poller, the marks and the resyncs.
 package stream
 
 import (
@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rmtsync/rmtsync/source"
+	"github.com/rmtsync/rmtsync/source/internal/resyncs"
 	"github.com/rmtsync/rmtsync/source/postgres/internal/publication"
 	"github.com/rmtsync/rmtsync/source/postgres/internal/server"
 	"github.com/rmtsync/rmtsync/source/postgres/internal/slot"
@@ -39,9 +40,10 @@ type Config struct {
 
 // Stream reads a slot for one session.
 type Stream struct {
-	config Config
-	poller *poller
-	marks  marks
+	config  Config
+	poller  *poller
+	marks   marks
+	resyncs resyncs.Queue
 
 	// These belong to the goroutine that reads.
 	decoder   decoder
@@ -99,6 +101,12 @@ func (s *Stream) Mark(ctx context.Context, id uint64) error {
 	return nil
 }
 
+// Resync has a table defined afresh between two transactions.
+func (s *Stream) Resync(name source.Name) {
+	s.resyncs.Add(name)
+	s.poller.wake()
+}
+
 // Acknowledge lets the slot move up to a position that is stored durably.
 func (s *Stream) Acknowledge(p source.Position) {
 	if at, ok := p.(*Position); ok && at.LSN > s.poller.durable() {
@@ -127,7 +135,9 @@ func (s *Stream) betweenTransactions(ctx context.Context) error {
 	// Counted first, because Mark sets catalogChanged before it adds its mark.
 	due := s.marks.reached(d.reached)
 	var err error
-	if tables.RetryDue() {
+	if names := s.resyncs.Take(); names != nil {
+		err = tables.Resync(ctx, names)
+	} else if tables.RetryDue() {
 		err = tables.Refresh(ctx, 0)
 	} else if s.poller.catalogChanged.Swap(false) {
 		err = tables.Check(ctx, 0)

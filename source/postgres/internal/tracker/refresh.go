@@ -49,6 +49,16 @@ func (k *Tracker) Invalidate(ctx context.Context, t *Table, why string, xid uint
 	return k.Refresh(ctx, commit)
 }
 
+// Resync has tables defined afresh, or refused or dropped, whatever their state.
+func (k *Tracker) Resync(ctx context.Context, names []source.Name) error {
+	for _, name := range names {
+		if t := k.tables[name]; t != nil {
+			t.state, t.why = stale, whyResync
+		}
+	}
+	return k.Refresh(ctx, 0)
+}
+
 // Refresh reads the catalog, and brings the publication and the tables in line with
 // it. open is the commit position of the transaction being delivered, or 0.
 func (k *Tracker) Refresh(ctx context.Context, open wire.LSN) error {
@@ -57,13 +67,19 @@ func (k *Tracker) Refresh(ctx context.Context, open wire.LSN) error {
 		return err
 	}
 	var fresh []*catalog.Table
+	var leftOut []source.Finding
 	present := map[source.Name]bool{}
 	for _, found := range c.Tables {
 		if found.Rule == nil {
 			continue
 		}
 		present[found.Name()] = true
-		define, err := k.compare(ctx, found, open)
+		obstacle := found.Obstacle(k.config.Publication.Subscriber())
+		if obstacle != nil && k.tables[found.Name()] == nil && found.Rule.IsPattern() {
+			leftOut = append(leftOut, catalog.Finding(source.Warning, obstacle))
+			continue
+		}
+		define, err := k.compare(ctx, found, obstacle, open)
 		if err != nil {
 			return err
 		}
@@ -71,6 +87,7 @@ func (k *Tracker) Refresh(ctx context.Context, open wire.LSN) error {
 			fresh = append(fresh, found)
 		}
 	}
+	k.SetWarnings("left out", leftOut)
 	if err := k.noteAbsent(ctx, present); err != nil {
 		return err
 	}
@@ -115,17 +132,14 @@ func (k *Tracker) publishedCatalog(ctx context.Context) (*catalog.Catalog, error
 	}
 }
 
-// compare deals with a selected table, unless it has to be defined.
-func (k *Tracker) compare(ctx context.Context, found *catalog.Table, open wire.LSN) (define bool, err error) {
-	t, problem := k.tables[found.Name()], found.Obstacle(k.config.Publication.Subscriber())
+// compare deals with a selected table, unless it has to be defined. problem is its obstacle, or nil.
+func (k *Tracker) compare(ctx context.Context, found *catalog.Table, problem *source.Problem, open wire.LSN) (define bool, err error) {
+	t := k.tables[found.Name()]
 	if t != nil && problem == nil {
 		problem = schema.Exposed(t.Shape, found)
 	}
 	switch {
 	case t != nil && t.state == stopped:
-		return false, nil
-	case problem != nil && t == nil && found.Rule.IsPattern():
-		k.Warn(catalog.Finding(source.Warning, problem))
 		return false, nil
 	case problem != nil:
 		return false, k.halt(problem, open)

@@ -33,11 +33,11 @@ func (k *Tracker) Report(out source.Receiver) error {
 	return nil
 }
 
-// Warn reports a warning, once in a session.
-func (k *Tracker) Warn(f source.Finding) {
-	if !k.warned[f] {
-		k.warned[f] = true
-		k.enqueue(func(out source.Receiver) error { return out.Warn(f) })
+// SetWarnings reports all that is wrong with a subject, unless the receiver has been told just that.
+func (k *Tracker) SetWarnings(subject string, findings []source.Finding) {
+	if told, ok := k.warned[subject]; !ok || !slices.Equal(told, findings) {
+		k.warned[subject] = findings
+		k.enqueue(func(out source.Receiver) error { return source.SetWarnings(out, subject, findings...) })
 	}
 }
 

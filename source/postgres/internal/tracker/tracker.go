@@ -15,6 +15,8 @@ import (
 	"github.com/rmtsync/rmtsync/source/postgres/internal/wire"
 )
 
+const whyResync = "a new copy was asked for"
+
 // Config is what a tracker reads and changes.
 type Config struct {
 	DB          *wire.DB
@@ -36,7 +38,8 @@ type Tracker struct {
 	epoch uint64
 	// pending is what the receiver has yet to be told.
 	pending []func(source.Receiver) error
-	warned  map[source.Finding]bool
+	// warned is what it has been told of each subject.
+	warned map[string][]source.Finding
 
 	// checked is the latest snapshot in which the catalog was as the tables say.
 	checked     server.Snapshot
@@ -47,7 +50,7 @@ type Tracker struct {
 
 // New takes up the tables that the receiver knows. Call SetOrigin and then Refresh before anything else.
 func New(config Config, from source.Resume) (*Tracker, error) {
-	k := &Tracker{config: config, tables: map[source.Name]*Table{}, warned: map[source.Finding]bool{}}
+	k := &Tracker{config: config, tables: map[source.Name]*Table{}, warned: map[string][]source.Finding{}}
 	for _, known := range from.Tables {
 		t := &Table{Name: known.Table.Name, described: known.Table}
 		var err error
@@ -56,7 +59,7 @@ func New(config Config, from source.Resume) (*Tracker, error) {
 		case known.Stopped && (err != nil || !t.Shape.Halted):
 			t.state = stopped
 		case known.Resync:
-			t.state, t.why = stale, "a new copy was asked for"
+			t.state, t.why = stale, whyResync
 		case err != nil:
 			return nil, err
 		case t.Shape.Halted:
