@@ -35,7 +35,7 @@ func (p *Pipeline) verifyOnSchedule(ctx context.Context) {
 	}
 }
 
-func (p *Pipeline) verify(ctx context.Context, purpose reconcile.Purpose, request reconcile.Request) (results []api.Verified, failures error) {
+func (p *Pipeline) verify(ctx context.Context, purpose reconcile.Purpose, request reconcile.Request) ([]api.Verified, error) {
 	s, err := p.await(ctx, noTable)
 	if err != nil {
 		return nil, err
@@ -43,21 +43,13 @@ func (p *Pipeline) verify(ctx context.Context, purpose reconcile.Purpose, reques
 	if !s.traits.HasHistory {
 		return nil, fmt.Errorf("source %s: %w", p.config.Name, ErrNoHistory)
 	}
-	err = p.config.Resources.scheduler.Comparing(ctx, purpose, func(scratch *rmt.DB) error {
-		request.Scratch = scratch
-		for _, table := range p.tablesToVerify(request.Options.Table) {
-			result, err := p.verifyTable(ctx, table, request)
-			if err == nil {
-				results = append(results, *result)
-			}
-			failures = errors.Join(failures, err)
-			if err != nil && ctx.Err() != nil {
-				break
-			}
+	v := &verification{pipeline: p, request: request, pending: p.tablesToVerify(request.Options.Table)}
+	for len(v.pending) > 0 {
+		if err := v.round(ctx, purpose); err != nil {
+			return v.results, errors.Join(v.failures, err)
 		}
-		return nil
-	})
-	return results, errors.Join(failures, err)
+	}
+	return v.results, v.failures
 }
 
 func (p *Pipeline) tablesToVerify(named string) (tables []string) {
@@ -72,41 +64,81 @@ func (p *Pipeline) tablesToVerify(named string) (tables []string) {
 	return tables
 }
 
-func (p *Pipeline) verifyTable(ctx context.Context, table string, request reconcile.Request) (*api.Verified, error) {
-	name, err := p.find(table)
-	if err != nil {
-		return nil, err
-	}
-	for attempt := 1; ; attempt++ {
-		s, err := p.await(ctx, func(n source.Name) bool { return n == name })
-		if err != nil {
-			return nil, err
-		}
-		result, err := s.compare(ctx, name, request)
-		if err == nil {
-			p.status.Verified(name, *result)
-			return result, nil
-		}
-		cutShort := errors.Is(err, stream.ErrSuperseded) || errors.Is(err, stream.ErrEnded)
-		if !cutShort || attempt == verifyAttempts {
-			return nil, fmt.Errorf("%s.%s cannot be compared: %w", p.config.Name, table, err)
-		}
-	}
+// verification is the state of one call of verify.
+type verification struct {
+	pipeline *Pipeline
+	request  reconcile.Request
+	// pending is the mirrors that are still to do, and attempts how often the first has been waited for.
+	pending  []string
+	attempts int
+
+	results  []api.Verified
+	failures error
 }
 
-// compare compares a table that was equal a moment ago, and may be anything by now.
-func (s *session) compare(ctx context.Context, name source.Name, request reconcile.Request) (*api.Verified, error) {
-	v, err := s.stream.View(ctx, name)
+// round waits until the first pending table is equal, and only then takes one of the
+// daemon's slots, so that a source which is down or copying holds up no other. It
+// keeps the slot and its scratch store for as many tables as need no waiting.
+func (v *verification) round(ctx context.Context, purpose reconcile.Purpose) error {
+	p := v.pipeline
+	v.attempts++
+	name, err := p.find(v.pending[0])
+	var s *session
+	if err == nil {
+		s, err = p.await(ctx, func(n source.Name) bool { return n == name })
+	}
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
 	if err != nil {
-		return nil, err
+		v.advance(err)
+		return nil
 	}
-	switch v.Record.State() {
-	case state.Streaming, state.Suspect:
-		return s.worker.Compare(ctx, v, request)
-	case state.Dropped:
-		return nil, errors.New(v.Record.Detail())
-	case state.New:
-		return nil, ErrUnknownTable
+	return p.config.Resources.scheduler.Comparing(ctx, purpose, func(scratch *rmt.DB) error {
+		v.request.Scratch = scratch
+		for len(v.pending) > 0 && ctx.Err() == nil {
+			err := v.compareFirst(ctx, s)
+			cutShort := errors.Is(err, stream.ErrSuperseded) || errors.Is(err, stream.ErrEnded)
+			if cutShort && v.attempts < verifyAttempts {
+				break
+			}
+			if err != nil {
+				err = fmt.Errorf("%s.%s cannot be compared: %w", p.config.Name, v.pending[0], err)
+			}
+			v.advance(err)
+		}
+		return nil
+	})
+}
+
+// advance is done with the first pending table. failure may be nil.
+func (v *verification) advance(failure error) {
+	v.pending, v.attempts = v.pending[1:], 0
+	v.failures = errors.Join(v.failures, failure)
+}
+
+// compareFirst returns [stream.ErrSuperseded] if the table must be waited for.
+func (v *verification) compareFirst(ctx context.Context, s *session) error {
+	name, err := v.pipeline.find(v.pending[0])
+	if err != nil {
+		return err
 	}
-	return nil, stream.ErrSuperseded
+	view, err := s.stream.View(ctx, name)
+	if err != nil {
+		return err
+	}
+	switch now := view.Record.State(); {
+	case now == state.Dropped:
+		return errors.New(view.Record.Detail())
+	case now == state.Streaming:
+	case now == state.Suspect && v.attempts > 0: // of a suspicion that is newer than the wait
+	default:
+		return stream.ErrSuperseded
+	}
+	result, err := s.worker.Compare(ctx, view, v.request)
+	if err == nil {
+		v.pipeline.status.Verified(name, *result)
+		v.results = append(v.results, *result)
+	}
+	return err
 }
