@@ -22,11 +22,11 @@ func newVerifyCommand() *cobra.Command {
 		Use:   "verify [DB.TABLE | SOURCE]",
 		Short: "Compare mirrors with their source, cell for cell",
 		Long: `Compare mirrors with their source, cell for cell, while both change. It takes no lock.
-If they differ it prints the keys and exits with 1, unless --repair has mended them.`,
+If they differ it prints the keys and exits with 1, unless --repair has repaired them.`,
 		Example: "  rmtsync verify\n  rmtsync verify shop.orders --repair --rows-per-second 50000",
 		Args:    arguments(0, 1), ValidArgsFunction: completeNames(true),
 	}
-	cmd.Flags().BoolVar(&request.Repair, "repair", false, "mend the rows that differ")
+	cmd.Flags().BoolVar(&request.Repair, "repair", false, "repair the rows that differ")
 	cmd.Flags().IntVar(&request.RowsPerSecond, "rows-per-second", 0, "read the source no faster than this (default: no limit)")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return withClient(cmd, func(cmd *cobra.Command, c *client.Client, args []string) error {
@@ -73,7 +73,7 @@ func runVerify(cmd *cobra.Command, c *client.Client, request api.Verify, asJSON 
 		err = errors.Join(err, printJSON(cmd.OutOrStdout(), results))
 	}
 	if unequal > 0 {
-		err = errors.Join(err, fmt.Errorf("found differences in %s; mend them with rmtsync verify --repair", counted(unequal, "table")))
+		err = errors.Join(err, fmt.Errorf("found differences in %s; fix them with rmtsync verify --repair", counted(unequal, "table")))
 	}
 	return err
 }

@@ -46,7 +46,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Table {{ $labels.source }}.{{ $labels.table }} differs from its source"
-          description: "`rmtsync verify --repair` lists the keys and mends them."
+          description: "`rmtsync verify --repair` lists the keys and repairs them."
 
       - alert: RmtsyncDeadLetters
         expr: increase(rmtsync_dead_letters_total[15m]) > 0

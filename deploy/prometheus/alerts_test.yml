@@ -73,8 +73,8 @@ tests:
     input_series:
       - {series: 'rmtsync_verify_mismatched_keys{source="shop", table="orders", kind="missing"}', values: 0x20 1x20}
       - {series: 'rmtsync_verify_repaired{source="shop", table="orders"}', values: 0x20 0x20}
-      - {series: 'rmtsync_verify_mismatched_keys{source="shop", table="mended", kind="extra"}', values: 3x20 3x20}
-      - {series: 'rmtsync_verify_repaired{source="shop", table="mended"}', values: 1x20 1x20}
+      - {series: 'rmtsync_verify_mismatched_keys{source="shop", table="repaired", kind="extra"}', values: 3x20 3x20}
+      - {series: 'rmtsync_verify_repaired{source="shop", table="repaired"}', values: 1x20 1x20}
     alert_rule_test:
       - {eval_time: 20m, alertname: RmtsyncVerifyMismatch}
       - eval_time: 32m
@@ -83,7 +83,7 @@ tests:
           - exp_labels: {severity: critical, source: shop, table: orders}
             exp_annotations:
               summary: "Table shop.orders differs from its source"
-              description: "`rmtsync verify --repair` lists the keys and mends them."
+              description: "`rmtsync verify --repair` lists the keys and repairs them."
 
   - interval: 1m
     input_series:

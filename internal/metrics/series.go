@@ -71,7 +71,7 @@ func (s scrape) table(t api.TableStatus) {
 	if v := t.Verified; v != nil {
 		s.gauge("verify_last_timestamp_seconds", float64(v.At.Unix()), "When the last comparison with the source ended.")
 		s.gauge("verify_rows", float64(v.Rows), "Rows that the last comparison read from the source.")
-		s.flag("verify_repaired", v.Repaired, "1 if the last comparison mended what it found.")
+		s.flag("verify_repaired", v.Repaired, "1 if the last comparison repaired what it found.")
 		for kind, keys := range map[string]int64{"missing": v.Missing, "extra": v.Extra, "differing": v.Differing} {
 			s.with("kind", kind).gauge("verify_mismatched_keys", float64(keys), "Keys at which the last comparison found the mirror wrong.")
 		}

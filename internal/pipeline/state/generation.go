@@ -54,7 +54,7 @@ func whyUnreadable(r Record) string {
 	case r.target.Phase == PhaseReady:
 		return ""
 	case r.stop != nil:
-		return "it stopped before its copy was complete, and rmtsync status has the cause"
+		return "it stopped before its copy was complete"
 	case r.dropped:
 		return "it is no longer mirrored (" + r.detail + "), and its copy was never completed"
 	case r.target.Phase == PhaseFilling:

@@ -118,7 +118,7 @@ func IsReady(t *rmt.Table) bool { return t.Schema().Properties[mirrorprops.NotRe
 // RequireReady refuses a mirror that must not be read yet.
 func RequireReady(t *rmt.Table) {
 	if !IsReady(t) {
-		fault.NotReady.Raise("Table %s is not ready: %s; `rmtsync wait` returns when it is",
+		fault.NotReady.Raise("Table %s is not ready: %s; see `rmtsync status`",
 			Quote(t.Name()), t.Schema().Properties[mirrorprops.NotReady])
 	}
 }
