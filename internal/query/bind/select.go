@@ -36,6 +36,9 @@ func (c Context) Bind(s *syntax.Select) *plan.Query {
 	outer := c.with
 	c.declare(s)
 	in := c.from(s.From)
+	for _, j := range s.ArrayJoins {
+		in = c.arrayJoin(in, j, s)
+	}
 	b := c.binder(in)
 	b.Outer = outer
 	b.Declare(slices.Concat(s.With, s.Columns, s.GroupBy, s.By, []*syntax.Expr{s.Where, s.Having})...)

@@ -4,14 +4,17 @@ import (
 	"slices"
 
 	"github.com/rmtsync/rmtsync/internal/query/expr"
+	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/internal/query/plan"
 )
 
-// hoisting turns calls such as rand() into columns. One then has the same value
+// hoisting turns calls such as rand() and arrayJoin into columns. One then has the same value
 // wherever it stands in a SELECT, and any other expression may be moved or computed twice.
 type hoisting struct {
-	env   *expr.Env
-	steps []*plan.Compute
+	env            *expr.Env
+	calls, columns []*expr.Node
+	// placed is how many of the calls have their step.
+	placed int
 }
 
 func newHoisting(env *expr.Env) *hoisting { return &hoisting{env: env} }
@@ -24,19 +27,23 @@ func (h *hoisting) replace(n *expr.Node) *expr.Node {
 	if !n.IsVolatile() {
 		return n
 	}
-	h.env.Count(len(h.steps))
-	at := slices.IndexFunc(h.steps, func(step *plan.Compute) bool { return step.Values[0].Same(n) })
+	h.env.Count(len(h.calls))
+	at := slices.IndexFunc(h.calls, n.Same)
 	if at < 0 {
-		at = len(h.steps)
-		h.steps = append(h.steps, &plan.Compute{First: h.env.NewColumns(1), Values: []*expr.Node{n}})
+		at = len(h.calls)
+		h.calls, h.columns = append(h.calls, n), append(h.columns, expr.Column(h.env.NewColumns(1), n.Type))
 	}
-	return expr.Column(h.steps[at].First, n.Type)
+	return h.columns[at]
 }
 
-// over returns in with the columns added. Call it after the last replace.
+// over returns in with the columns that replace has made since the last call.
 func (h *hoisting) over(in plan.Node) plan.Node {
-	for _, step := range h.steps {
-		step.In, in = in, step
+	for ; h.placed < len(h.calls); h.placed++ {
+		if call, id := h.calls[h.placed], h.columns[h.placed].Index(); call.IsArrayJoin() {
+			in = &plan.ArrayJoin{In: in, First: id, Arrays: call.Args}
+		} else {
+			in = &plan.Compute{In: in, First: id, Values: []*expr.Node{call}}
+		}
 	}
 	return in
 }
@@ -46,5 +53,8 @@ func (c *Context) filtered(in plan.Node, where []*expr.Node) plan.Node {
 	refuseAggregates("A condition on the rows of a table", where)
 	hoisted := newHoisting(c.Env)
 	rewriteAll(where, hoisted.replace)
+	if slices.ContainsFunc(hoisted.calls, (*expr.Node).IsArrayJoin) {
+		fault.BadArguments.Raise("A condition on the rows of a table cannot hold arrayJoin, which would repeat them: use has")
+	}
 	return plan.Filtered(hoisted.over(in), where)
 }

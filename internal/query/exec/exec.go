@@ -99,6 +99,8 @@ func (r Runner) open(n plan.Node, d demand) []piece {
 		return r.filter(n, d)
 	case *plan.Compute:
 		return r.compute(n, d)
+	case *plan.ArrayJoin:
+		return r.arrayJoin(n, d)
 	case *plan.Aggregate:
 		return r.aggregate(n, d)
 	case *plan.Sort:

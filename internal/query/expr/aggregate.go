@@ -80,9 +80,6 @@ func (e *Env) aggregateCall(name string, args []*Node) *Node {
 	}
 	i := slices.IndexFunc(aggregates, func(a aggregate) bool { return strings.EqualFold(a.name, base) })
 	if i < 0 {
-		if name == "arrayJoin" {
-			fault.Unsupported(name)
-		}
 		fault.UnknownFunction.Raise("Function %s does not exist in rmtsync's SQL, whose functions are listed in system.functions. "+
 			"For others export with FORMAT Parquet, or mirror to the ClickHouse sink", name)
 	}

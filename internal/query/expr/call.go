@@ -34,6 +34,7 @@ func init() {
 	} {
 		register(group, false)
 	}
+	register(arrayJoinFunctions(), true)
 	for _, group := range [][]function{logicFunctions(), nullFunctions(), constructorFunctions(), contextFunctions(), randomFunctions()} {
 		register(group, true)
 	}

@@ -40,6 +40,8 @@ func (o optimizer) push(n Node, where []*expr.Node) Node {
 		}
 	case *Compute:
 		below, where = n.divide(where)
+	case *ArrayJoin:
+		below, where = n.divide(where)
 	case *Aggregate:
 		below, where = n.divide(where)
 	}

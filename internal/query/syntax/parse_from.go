@@ -29,8 +29,7 @@ type Join struct {
 // tables reads all that follows FROM.
 func (p *parser) tables(s *Select) {
 	s.From = p.from()
-	for {
-		p.refuse("ARRAY JOIN", "LEFT ARRAY JOIN")
+	for !p.atArrayJoin() {
 		j, ok := p.joinOperator()
 		if !ok {
 			return

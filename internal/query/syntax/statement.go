@@ -27,6 +27,7 @@ type Select struct {
 	Columns    []*Expr
 	From       *From
 	Joins      []Join
+	ArrayJoins []ArrayJoin
 	// Where includes PREWHERE.
 	Where      *Expr
 	GroupBy    []*Expr
