@@ -28,7 +28,7 @@ func (g *generator) transaction() {
 }
 
 func (g *generator) rowChange(name string, t *table) string {
-	key, other := g.random.IntN(keySpace), g.random.IntN(keySpace)
+	key, other := g.key(), g.key()
 	switch {
 	case t.rows[key] == nil:
 		return fmt.Sprintf("insert %s %d %s large=%s", name, key, g.assignment(t), g.largeValue())
@@ -41,6 +41,9 @@ func (g *generator) rowChange(name string, t *table) string {
 	}
 	return fmt.Sprintf("update %s %d %s", name, key, g.assignment(t))
 }
+
+// key favours a few, so that rows often take one another's place.
+func (g *generator) key() int { return g.random.IntN(pick(g, 3, keySpace)) }
 
 // assignment sets n, or a column that was added.
 func (g *generator) assignment(t *table) string {

@@ -88,6 +88,7 @@ var moves = []move{
 	{weight: 2, play: func(g *generator) { g.step("%s", pick(g, "pause", "resume", "resume")) }},
 	{weight: 2, play: func(g *generator) { g.step("wait &") }},
 	{weight: 3, needsHistory: true, play: func(g *generator) { g.step("%s", pick(g, "verify &", "repair &")) }},
+	{weight: 2, needsHistory: true, play: (*generator).raceCopy},
 	{weight: 3, needsHistory: true, play: (*generator).replaceTable},
 	{weight: 2, needsHistory: true, play: (*generator).untracedChange},
 	{weight: 1, needsHistory: true, play: (*generator).causeStop},
@@ -195,6 +196,23 @@ func (g *generator) fault() {
 }
 
 func (g *generator) hold() { g.step("hold %s%s", pick(g, g.moments()...), pick(g, "", " 1")) }
+
+// raceCopy changes rows while a copy waits, and then lets it run ahead of the stream or behind it.
+func (g *generator) raceCopy() {
+	at := pick(g, atCopy, atCopied)
+	g.step("release")
+	g.step("hold %s", at)
+	g.step("resync")
+	g.step("sleep 150ms")
+	if at == atCopy {
+		g.step("hold %s", atBegin)
+	}
+	g.transaction()
+	g.transaction()
+	g.step("sleep %s", pick(g, "30ms", "12s"))
+	g.step("release %s", at)
+	g.sleep()
+}
 
 // resync names a table only beside the script, where it may be refused: the daemon may not know of it yet.
 func (g *generator) resync() {
