@@ -63,6 +63,7 @@ func (s *execution) parse() {
 		s.Settings.Set(name, value)
 	}
 	s.Settings.Apply(s.parsed.Settings)
+	s.Env.Rules = s.Settings.Rules
 }
 
 func (s *execution) open(ctx context.Context) {

@@ -69,7 +69,7 @@ func (s *execution) newTableWriter(b *rmt.Batch, t *rmt.Table, names []string) *
 		}
 	}
 	for _, i := range w.positions {
-		w.columns = append(w.columns, Column{Name: schema.Columns[i].Name, Type: schema.Columns[i].Type})
+		w.columns = append(w.columns, Column{Name: schema.Columns[i].Name, Type: s.Env.Local(schema.Columns[i].Type)})
 	}
 	for _, f := range catalog.NewScope(s.Env, schema).Fillings() {
 		w.fillings = append(w.fillings, filling{f.Column, w.machine.Compile(f.Node)})

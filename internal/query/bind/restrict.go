@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rmtsync/rmtsync/internal/query/expr"
+
 	"github.com/rmtsync/rmtsync/internal/query/plan"
 	"github.com/rmtsync/rmtsync/internal/query/settings"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
@@ -16,7 +18,10 @@ func (c *Context) restrict(in *input, name rmt.Name) {
 	if filter := c.Catalog.Objects.Filter(name, c.Env.User); filter != "" {
 		policy := c.apart(name.Database)
 		policy.Settings.TableFilters = nil
+		policy.Settings.Rules = expr.Rules{}
+		undo := c.Env.Follow(policy.Settings.Rules)
 		in.root = policy.rowsWhere(in, syntax.ParseExpr(filter, syntax.Stored))
+		undo()
 	}
 	filter := c.Settings.TableFilters[name.String()]
 	if filter == "" && name.Database == c.Env.Database {

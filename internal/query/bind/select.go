@@ -30,6 +30,7 @@ func (c Context) Bind(s *syntax.Select) *plan.Query {
 	c.Env.Enter()
 	defer c.Env.Leave()
 	c.Settings.Apply(s.Settings)
+	defer c.Env.Follow(c.Settings.Rules)()
 	if s.Compound != nil || s.Joins != nil || s.From != nil && s.From.Columns != nil {
 		fault.Unsupported("A JOIN, UNION, INTERSECT, EXCEPT or column list")
 	}

@@ -38,7 +38,7 @@ func tableInput(s *plan.Scan) *input {
 			columns := s.Table.Schema().Columns
 			for i := range columns {
 				if catalog.IsOrdinary(&columns[i]) {
-					names, nodes = append(names, columns[i].Name), append(nodes, s.Scope.Stored(i))
+					names, nodes = append(names, columns[i].Name), append(nodes, s.Scope.Local(i))
 				}
 			}
 			return names, nodes

@@ -39,7 +39,7 @@ func Alter(env *expr.Env, schema *rmt.Schema, a *syntax.Action) {
 func MustFind(schema *rmt.Schema, name string) int {
 	i := Find(schema, name)
 	if i < 0 {
-		fault.NoSuchColumn.Raise("The table has no column %s", syntax.QuoteName(name))
+		fault.NoSuchColumn.Raise("The table has no column %s%s", syntax.QuoteName(name), fault.Suggest(name, Names(schema)))
 	}
 	return i
 }
@@ -100,6 +100,9 @@ func renameColumn(env *expr.Env, schema *rmt.Schema, from, to string) {
 	if schema.Index(to) >= 0 {
 		fault.DuplicateColumn.Raise("Column %s already exists", syntax.QuoteName(to))
 	}
+	eachUse(schema, to, func(user *rmt.Column, _ *syntax.Expr) {
+		fault.IllegalColumn.Raise("%s is a parameter of a lambda in column %s: choose another name", syntax.QuoteName(to), syntax.QuoteName(user.Name))
+	})
 	eachUse(schema, from, func(_ *rmt.Column, reference *syntax.Expr) { reference.Name = to })
 	schema.Columns[i].Name = to
 }

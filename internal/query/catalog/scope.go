@@ -41,6 +41,16 @@ func Find(schema *rmt.Schema, name string) int {
 	return -1
 }
 
+// Names returns those of the columns that users can see.
+func Names(schema *rmt.Schema) (names []string) {
+	for i := range schema.Columns {
+		if !IsHidden(&schema.Columns[i]) {
+			names = append(names, schema.Columns[i].Name)
+		}
+	}
+	return names
+}
+
 // Scope binds names to the cells of a table's stored rows.
 type Scope struct {
 	// First is the id of the first column.
@@ -57,10 +67,13 @@ func NewScope(env *expr.Env, schema *rmt.Schema) *Scope { return &Scope{env: env
 // Stored returns the node for the cell at a position of a stored row.
 func (s *Scope) Stored(i int) *expr.Node { return expr.Column(s.First+i, s.schema.Columns[i].Type) }
 
-// Column returns the node for a column, a virtual one too, or nil.
+// Local is like Stored, in the time zone of the query.
+func (s *Scope) Local(i int) *expr.Node { return s.env.Localize(s.Stored(i)) }
+
+// Column returns the node that a query sees for a column, a virtual one too, or nil.
 func (s *Scope) Column(name string) *expr.Node {
 	if n := s.declared(nil, name); n != nil || name != "_partition_id" && name != "_part" {
-		return n
+		return s.env.Localize(n)
 	}
 	p := s.Partitioning()
 	return s.env.Derive(name, p.Nodes, func(dst []byte, values []row.Value) []byte {
@@ -88,7 +101,8 @@ func (s *Scope) declared(path []string, name string) *expr.Node {
 
 // Bind returns the node for an expression in a table's definition.
 func (s *Scope) Bind(e *syntax.Expr) *expr.Node {
-	b := expr.Binder{Env: s.env, Column: s.declared}
+	defer s.env.Follow(expr.Rules{})()
+	b := expr.Binder{Env: s.env, Column: s.declared, Columns: func() []string { return Names(s.schema) }}
 	b.Declare(e)
 	n := b.Bind(e)
 	if n.Contains((*expr.Node).IsAggregate) {
@@ -99,6 +113,7 @@ func (s *Scope) Bind(e *syntax.Expr) *expr.Node {
 
 // Computed returns what column i holds when it is not given: its expression, or its type's default.
 func (s *Scope) Computed(i int) *expr.Node {
+	defer s.env.Follow(expr.Rules{})()
 	c := &s.schema.Columns[i]
 	text := c.Properties[expressionProperty] + c.Properties[mirrorprops.KeyExpression]
 	if text == "" {

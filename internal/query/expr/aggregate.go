@@ -2,10 +2,8 @@ package expr
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/rmtsync/rmtsync/internal/query/batch"
-	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/rmt/row"
 	"github.com/rmtsync/rmtsync/rmt/vector"
 )
@@ -45,67 +43,6 @@ func (n *Node) Inputs() []*Node {
 		return n.Args[:len(n.Args)-1]
 	}
 	return n.Args
-}
-
-type aggregate struct {
-	name     string
-	min, max int
-	// total says that the result is not NULL when no row counts.
-	total bool
-	bind  func(c *call) (row.Type, Aggregation)
-}
-
-var aggregates = []aggregate{
-	{"count", 0, 1, true, counting(false)},
-	{"sum", 1, 1, false, bindSum},
-	{"avg", 1, 1, false, bindAverage},
-	{"min", 1, 1, false, ranking(-1)},
-	{"max", 1, 1, false, ranking(1)},
-	{"argMin", 2, 2, false, ranking(-1)},
-	{"argMax", 2, 2, false, ranking(1)},
-	{"any", 1, 1, false, picking(false)},
-	{"anyLast", 1, 1, false, picking(true)},
-	{"uniqExact", 1, many, true, counting(true)},
-	{"uniq", 1, many, true, counting(true)},
-	{"groupArray", 1, 1, true, bindGroupArray},
-}
-
-// aggregateCall binds an aggregate, with the suffixes Distinct and If.
-func (e *Env) aggregateCall(name string, args []*Node) *Node {
-	base, conditional := strings.CutSuffix(name, "If")
-	base, distinct := strings.CutSuffix(base, "Distinct")
-	suffixes := name[len(base):]
-	if distinct && strings.EqualFold(base, "count") {
-		base = "uniqExact"
-	}
-	i := slices.IndexFunc(aggregates, func(a aggregate) bool { return strings.EqualFold(a.name, base) })
-	if i < 0 {
-		fault.UnknownFunction.Raise("Function %s does not exist in rmtsync's SQL, whose functions are listed in system.functions. "+
-			"For others export with FORMAT Parquet, or mirror to the ClickHouse sink", name)
-	}
-	a := &aggregates[i]
-	whole := &call{Env: e, name: a.name + suffixes, args: args}
-	if slices.ContainsFunc(args, func(n *Node) bool { return n.Contains((*Node).IsAggregate) }) {
-		fault.IllegalAggregation.Raise("The arguments of aggregate function %s hold another one, perhaps by way of an alias with a column's name", name)
-	}
-	c := *whole
-	if conditional {
-		whole.wantCount(1, many)
-		if !isCondition(args[len(args)-1].Type) {
-			whole.refuse()
-		}
-		c.args = args[:len(args)-1]
-	}
-	c.wantCount(a.min, a.max)
-	t, how := a.bind(&c)
-	how.Distinct, how.conditional = how.Distinct || distinct, conditional
-	t.Nullable = c.anyNullable() && !a.total && (t.Kind < row.Array || c.args[0].Type.Nullable)
-	if create := how.New; t.Nullable {
-		how.New = func() Accumulator { return &nullIfEmpty{inner: create()} }
-	}
-	n := whole.node(t, aggregateNode)
-	n.aggregation = &how
-	return n
 }
 
 // Feed returns what picks the rows of a batch that the aggregate n counts, those that meet its
@@ -180,43 +117,3 @@ func groupAt(groups []int32, i int) int {
 func grown[T any](states []T, n int) []T {
 	return append(states, make([]T, max(n-len(states), 0))...)
 }
-
-// nullIfEmpty gives NULL for a group that has had no row.
-type nullIfEmpty struct {
-	inner Accumulator
-	used  []bool
-}
-
-func (a *nullIfEmpty) Grow(groups int) {
-	a.used = grown(a.used, groups)
-	a.inner.Grow(groups)
-}
-
-func (a *nullIfEmpty) Add(groups []int32, rows int, args []*vector.Vector) {
-	if groups == nil {
-		a.used[0] = true
-	}
-	for _, group := range groups {
-		a.used[group] = true
-	}
-	a.inner.Add(groups, rows, args)
-}
-
-func (a *nullIfEmpty) Save(dst row.Row, group int) row.Row {
-	return a.inner.Save(dst.Append(boolean(a.used[group])), group)
-}
-
-func (a *nullIfEmpty) Merge(group int, state row.Row) row.Row {
-	used, state := state.Next()
-	a.used[group] = a.used[group] || isTrue(used)
-	return a.inner.Merge(group, state)
-}
-
-func (a *nullIfEmpty) Result(group int) row.Value {
-	if !a.used[group] {
-		return row.Null()
-	}
-	return a.inner.Result(group)
-}
-
-func (a *nullIfEmpty) Bytes() int { return cap(a.used) + a.inner.Bytes() }

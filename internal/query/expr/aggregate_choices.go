@@ -176,38 +176,3 @@ func (e *extremum) Result(group int) row.Value {
 }
 
 func (e *extremum) Bytes() int { return 9*cap(e.best) + e.others.Bytes() }
-
-// collector keeps all the values of each group, in the order in which they come.
-type collector struct {
-	lists []row.Row
-	owned int
-}
-
-func bindGroupArray(c *call) (row.Type, Aggregation) {
-	return arrayOf(c.typ(0)), Aggregation{New: func() Accumulator { return new(collector) }}
-}
-
-func (c *collector) Grow(groups int) { c.lists = grown(c.lists, groups) }
-
-func (c *collector) Add(groups []int32, rows int, args []*vector.Vector) {
-	for i := range rows {
-		group := groupAt(groups, i)
-		c.set(group, c.lists[group].Append(args[0].At(i)))
-	}
-}
-
-func (c *collector) set(group int, list row.Row) {
-	c.owned += cap(list) - cap(c.lists[group])
-	c.lists[group] = list
-}
-
-func (c *collector) Save(dst row.Row, group int) row.Row { return dst.Append(row.List(c.lists[group])) }
-
-func (c *collector) Merge(group int, state row.Row) row.Row {
-	later, rest := state.Next()
-	c.set(group, append(c.lists[group], later.List()...))
-	return rest
-}
-
-func (c *collector) Result(group int) row.Value { return row.List(c.lists[group]) }
-func (c *collector) Bytes() int                 { return valueBytes*cap(c.lists) + c.owned }

@@ -40,25 +40,36 @@ func (c *counter) Merge(group int, state row.Row) row.Row {
 func (c *counter) Result(group int) row.Value { return row.Int(c.counts[group]) }
 func (c *counter) Bytes() int                 { return 8 * cap(c.counts) }
 
-func bindSum(c *call) (row.Type, Aggregation) {
-	c.want(func(t row.Type) bool { return isNumber(t) || t.Kind == row.Nothing })
-	t, name := c.typ(0), c.name
-	create := func() Accumulator { return &wordSum[int64]{name: name, value: row.Int} }
+func sumType(t row.Type) row.Type {
 	switch {
 	case isFloat(t):
-		t, create = float64Type, func() Accumulator { return &wordSum[float64]{name: name, value: row.Float} }
+		return float64Type
 	case isDecimal(t):
 		t.Size = max(storedDigits(t.Size), 38)
-		create = func() Accumulator { return &decimalSum{name: name, storedBytes: storedBytes(t)} }
+		return t
 	case t.Kind == row.Nothing:
-	case isSigned(t):
-		t = int64Type
-	default:
+		return t
+	}
+	return integerType(isSigned(t), 8)
+}
+
+func bindSum(c *call) (row.Type, Aggregation) {
+	c.want(isNumberOrNull)
+	t, name := sumType(c.typ(0)), c.name
+	create := func() Accumulator { return &wordSum[int64]{name: name, value: row.Int} }
+	switch t.Kind {
+	case row.Float64:
+		create = func() Accumulator { return &wordSum[float64]{name: name, value: row.Float} }
+	case row.Decimal:
+		create = func() Accumulator { return &decimalSum{name: name, storedBytes: storedBytes(t)} }
+	case row.UInt64:
 		unsigned := func(total int64) row.Value { return row.Uint(uint64(total)) }
-		t, create = uint64Type, func() Accumulator { return &wordSum[int64]{name: name, value: unsigned} }
+		create = func() Accumulator { return &wordSum[int64]{name: name, value: unsigned} }
 	}
 	return t, Aggregation{New: create}
 }
+
+func isNumberOrNull(t row.Type) bool { return isNumber(t) || t.Kind == row.Nothing }
 
 // wordSum adds floats, or integers that wrap at 64 bits.
 type wordSum[T int64 | float64] struct {

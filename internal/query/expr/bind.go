@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -25,6 +26,7 @@ type Env struct {
 	MaxDepth       int
 	// Deterministic refuses now(), rand() and the like, as a key must.
 	Deterministic bool
+	Rules
 
 	depth, parts, columns int
 }
@@ -67,6 +69,8 @@ type Binder struct {
 	*Env
 	// Column returns the node for a name, or nil. It may itself be nil.
 	Column func(path []string, name string) *Node
+	// Columns lists names that Column knows, to suggest one for a misspelt name. It may be nil.
+	Columns func() []string
 	// Subquery is nil where there may be none.
 	Subquery func(*syntax.Select) Relation
 	// Outer holds the WITH aliases of the queries around this one, outermost first.
@@ -75,6 +79,8 @@ type Binder struct {
 	aliases   map[string]*syntax.Expr
 	bound     map[string]*Node
 	resolving []string
+	// lambdas are those whose bodies are being bound, outermost first.
+	lambdas []scope
 }
 
 // Declare makes the aliases in the expressions known. As in ClickHouse, an alias
@@ -110,15 +116,15 @@ func (b *Binder) BindBare(e *syntax.Expr) *Node {
 	defer b.Leave()
 	switch e.Kind {
 	case syntax.Literal:
-		return Constant(e.Type, e.Value)
+		return b.literal(e)
 	case syntax.Name:
 		n := b.lookup(e)
 		if n == nil && len(e.Path) == 0 && slices.Contains(bareFunctions, strings.ToLower(e.Name)) {
 			return b.Call(e.Name)
 		}
 		if n == nil {
-			fault.UnknownIdentifier.Raise("Unknown identifier %s: it is neither a column nor an alias",
-				syntax.Backquote(strings.Join(append(slices.Clip(e.Path), e.Name), ".")))
+			fault.UnknownIdentifier.Raise("Unknown identifier %s: it is neither a column nor an alias%s",
+				syntax.Backquote(strings.Join(append(slices.Clip(e.Path), e.Name), ".")), fault.Suggest(e.Name, b.names()))
 		}
 		return n
 	case syntax.Subquery:
@@ -129,11 +135,23 @@ func (b *Binder) BindBare(e *syntax.Expr) *Node {
 	if (e.Name == "in" || e.Name == "notIn") && len(e.Args) == 2 {
 		return b.membership(e)
 	}
-	args := make([]*Node, len(e.Args))
-	for i, arg := range e.Args {
-		args[i] = b.Bind(arg)
+	switch {
+	case e.IsLambda():
+		fault.BadArguments.Raise("A lambda can only be the first argument of a function such as arrayMap")
+	case len(e.Args) > 0 && e.Args[0].IsLambda():
+		return b.higherOrder(e)
+	case len(e.Params) > 0:
+		return b.aggregateCall(e.Name, b.bindAll(e.Params), b.bindAll(e.Args))
 	}
-	return b.Call(e.Name, args...)
+	return b.Call(e.Name, b.bindAll(e.Args)...)
+}
+
+func (b *Binder) bindAll(list []*syntax.Expr) []*Node {
+	nodes := make([]*Node, len(list))
+	for i, e := range list {
+		nodes[i] = b.Bind(e)
+	}
+	return nodes
 }
 
 // bareFunctions are called without brackets, unless a column has their name.
@@ -151,7 +169,17 @@ func (b *Binder) Condition(e *syntax.Expr) []*Node {
 	return n.Conjuncts()
 }
 
+func (b *Binder) names() (names []string) {
+	if b.Columns != nil {
+		names = b.Columns()
+	}
+	return slices.Concat(names, slices.Sorted(maps.Keys(b.aliases)))
+}
+
 func (b *Binder) lookup(e *syntax.Expr) *Node {
+	if n := b.parameter(e); n != nil {
+		return n
+	}
 	inOwnDefinition := len(b.resolving) > 0 && b.resolving[len(b.resolving)-1] == e.Name
 	if len(e.Path) == 0 && b.aliases[e.Name] != nil && !inOwnDefinition {
 		return b.alias(e.Name)
@@ -180,7 +208,10 @@ func (b *Binder) alias(name string) *Node {
 		fault.CyclicAliases.Raise("Alias %s is defined by way of itself", syntax.QuoteName(name))
 	}
 	b.resolving = append(b.resolving, name)
+	lambdas := b.lambdas
+	b.lambdas = scopesAround(lambdas, b.aliases[name])
 	n := b.BindBare(b.aliases[name])
+	b.lambdas = lambdas
 	b.resolving, b.bound[name] = b.resolving[:len(b.resolving)-1], n
 	return n
 }

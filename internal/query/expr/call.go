@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -30,12 +31,15 @@ var (
 func init() {
 	for _, group := range [][]function{
 		arithmeticFunctions(), mathFunctions(), comparisonFunctions(), castFunctions(), stringFunctions(), searchFunctions(),
-		patternFunctions(), dateFunctions(), intervalFunctions(), differenceFunctions(), jsonFunctions(), listFunctions(), arrayFunctions(),
+		patternFunctions(), dateFunctions(), intervalFunctions(), differenceFunctions(), jsonFunctions(),
+		listFunctions(), arrayFunctions(), higherOrderFunctions(),
 	} {
 		register(group, false)
 	}
 	register(arrayJoinFunctions(), true)
-	for _, group := range [][]function{logicFunctions(), nullFunctions(), constructorFunctions(), contextFunctions(), randomFunctions()} {
+	for _, group := range [][]function{
+		logicFunctions(), nullFunctions(), constructorFunctions(), contextFunctions(), randomFunctions(), arrayEditFunctions(),
+	} {
 		register(group, true)
 	}
 }
@@ -58,25 +62,30 @@ func FunctionNames() (names []string, isAggregate map[string]bool) {
 		}
 	}
 	for _, a := range aggregates {
-		isAggregate[a.name] = true
+		for name := range strings.FieldsSeq(a.names) {
+			isAggregate[name] = true
+		}
 	}
 	return slices.Sorted(maps.Keys(isAggregate)), isAggregate
 }
 
-// Call returns the node for a call. If all its arguments are constants, so is that.
-func (e *Env) Call(name string, args ...*Node) *Node {
-	f := functions[name]
-	if f == nil {
-		f = functions[strings.ToLower(name)]
-	}
+// findFunction returns a function and its canonical name, or nil and the name as it is.
+func findFunction(name string) (*function, string) {
+	f := cmp.Or(functions[name], functions[strings.ToLower(name)])
 	if f != nil {
 		name, _, _ = strings.Cut(f.names, " ")
 	}
+	return f, name
+}
+
+// Call returns the node for a call. If all its arguments are constants, so is that.
+func (e *Env) Call(name string, args ...*Node) *Node {
+	f, name := findFunction(name)
 	if !slices.Contains(takeIntervals, name) {
 		RefuseIntervals(args)
 	}
 	if f == nil {
-		return e.aggregateCall(name, args)
+		return e.aggregateCall(name, nil, args)
 	}
 	c := &call{Env: e, name: name, args: args}
 	c.wantCount(f.min, f.max)
@@ -100,6 +109,10 @@ type call struct {
 	*Env
 	name string
 	args []*Node
+	// lambda is nil unless one stood before the arguments.
+	lambda *lambda
+	// params are an aggregate's, all constants.
+	params []*Node
 }
 
 func (c *call) wantCount(least, most int) {

@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/rmtsync/rmtsync/internal/query/fault"
@@ -78,7 +79,7 @@ func bindCast(c *call) *Node {
 	if isMoment(t) && t.Zone == "" {
 		t.Zone = c.typ(0).Zone
 	}
-	return c.cast(c.args[0], t, how)
+	return c.cast(c.args[0], c.Local(t), how)
 }
 
 // typeWith returns the named type with argument i as its parameter.
@@ -101,15 +102,15 @@ func (c *call) dayType(kind row.Kind) row.Type {
 	return row.Type{Kind: kind}
 }
 
-// zone returns the time zone that argument i names, or else the first argument's.
+// zone returns the time zone that argument i names, or else the first argument's, or else that of the rules.
 func (c *call) zone(i int) string {
 	switch {
 	case i < len(c.args):
 		return syntax.ParseType("DateTime(" + syntax.QuoteString(c.constantText(i)) + ")").Zone
 	case len(c.args) > 0:
-		return c.typ(0).Zone
+		return cmp.Or(c.typ(0).Zone, c.Zone)
 	}
-	return ""
+	return c.Zone
 }
 
 // inZone moves the first argument to the zone that argument i names, if there is one, and drops that.
@@ -136,6 +137,9 @@ func (e *Env) cast(n *Node, t row.Type, how fallback) *Node {
 	}
 	c := &call{Env: e, name: [...]string{orFail: "CAST", orNull: "castOrNull", orZero: "castOrZero"}[how], args: []*Node{n}}
 	from, to := plain(n.Type), plain(t)
+	if isDay(to) && isNumber(from) {
+		to.Zone = e.Zone // in which seconds become a day
+	}
 	convert, failure := newConversion(from, to), fault.CannotConvert
 	if isString(from) {
 		failure = fault.CannotParseText

@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math/rand/v2"
 	"time"
@@ -17,19 +18,19 @@ func contextFunctions() []function {
 	text := func(get func(*Env) string) func(*call) *Node {
 		return func(c *call) *Node { return c.fromContext(stringType, row.Text(get(c.Env))) }
 	}
-	uint32Type := row.Type{Kind: row.UInt32}
 	return []function{
 		{"version", 0, 0, text(func(e *Env) string { return e.Version })},
 		{"currentDatabase database current_database schema", 0, 0, text(func(e *Env) string { return e.Database })},
 		{"currentUser user current_user", 0, 0, text(func(e *Env) string { return e.User })},
-		{"timezone serverTimezone", 0, 0, text(func(*Env) string { return "UTC" })},
+		{"timezone", 0, 0, text(func(e *Env) string { return cmp.Or(e.Zone, "UTC") })},
+		{"serverTimezone", 0, 0, text(func(*Env) string { return "UTC" })},
 		{"displayName hostName", 0, 0, text(func(*Env) string { return "rmtsync" })},
 		{"revision", 0, 0, func(c *call) *Node { return c.fromContext(uint32Type, row.Int(revision)) }},
 		{"uptime", 0, 0, func(c *call) *Node {
 			return c.fromContext(uint32Type, row.Int(int64(c.Now.Sub(c.Started)/time.Second)))
 		}},
 		{"today current_date curdate", 0, 0, func(c *call) *Node { return c.clock(dateType, 0) }},
-		{"yesterday", 0, 0, func(c *call) *Node { return c.clock(dateType, -24*time.Hour) }},
+		{"yesterday", 0, 0, func(c *call) *Node { return c.clock(dateType, -1) }},
 		{"now current_timestamp localtimestamp", 0, 1, func(c *call) *Node { return c.clock(row.Type{Kind: row.DateTime, Zone: c.zone(0)}, 0) }},
 		{"now64", 0, 2, func(c *call) *Node {
 			t := row.Type{Kind: row.DateTime64, Scale: 3}
@@ -53,8 +54,12 @@ func (c *call) fromContext(t row.Type, v row.Value) *Node {
 	return Constant(t, v)
 }
 
-func (c *call) clock(t row.Type, shift time.Duration) *Node {
-	return c.fromContext(t, timeWriter(t)(c.Now.UTC().Add(shift)))
+func (c *call) clock(t row.Type, days int) *Node {
+	now := c.Now.In(row.Type{Zone: c.Zone}.Location())
+	if days != 0 {
+		now = now.AddDate(0, 0, days)
+	}
+	return c.fromContext(t, timeWriter(t)(now))
 }
 
 // The argument of rand and its like only tells calls apart, which would otherwise be one.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/big"
+	"time"
 
 	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/rmt/row"
@@ -184,13 +185,14 @@ func timeConversion(from, to row.Type) conversion {
 		convert = scaler(from, to.Scale)
 	default:
 		whole, lastDay := scaler(from, 0), int64(lastDayOfDate)
+		zone := to.Location()
 		if to.Kind == row.Date32 {
 			lastDay = lastDayOfDate32
 		}
 		convert = func(v row.Value) (row.Value, bool) {
 			n, ok := whole(v)
 			if n.IsInt64() && n.Int() > lastDay {
-				n = row.Int(n.Int() / secondsPerDay)
+				n = row.Int(wallSeconds(time.Unix(n.Int(), 0).In(zone)) / secondsPerDay)
 			}
 			return n, ok
 		}

@@ -27,6 +27,15 @@ func timeReader(t row.Type) func(row.Value) time.Time {
 	return func(v row.Value) time.Time { return time.Unix(v.Int()/unit, v.Int()%unit*tick).In(zone) }
 }
 
+// readerIn is like timeReader, but gives times in a zone, and a day as its first moment there.
+func readerIn(t row.Type, zone string) func(row.Value) time.Time {
+	t.Zone = zone
+	if location := t.Location(); isDay(t) {
+		return func(v row.Value) time.Time { return midnight(v.Int(), location) }
+	}
+	return timeReader(t)
+}
+
 // timeWriter undoes timeReader, rounding down. It does not check the range.
 func timeWriter(t row.Type) func(time.Time) row.Value {
 	if isDay(t) {

@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/rmtsync/rmtsync/rmt/row"
@@ -20,12 +21,9 @@ func difference(count func(u *unit, from, to time.Time) int64) func(*call) *Node
 		u := c.unit()
 		reader := func(t row.Type) func(row.Value) time.Time {
 			if len(c.args) == 4 {
-				t.Zone = c.zone(3)
+				return readerIn(t, c.zone(3))
 			}
-			if zone := t.Location(); isDay(t) {
-				return func(v row.Value) time.Time { return midnight(v.Int(), zone) }
-			}
-			return timeReader(t)
+			return readerIn(t, cmp.Or(t.Zone, c.Zone))
 		}
 		from, to := reader(c.typ(1)), reader(c.typ(2))
 		return c.strict(int64Type, func(f *frame) row.Value { return row.Int(count(u, from(f.v[1]), to(f.v[2]))) })

@@ -113,9 +113,9 @@ func (c *call) shift(u *unit, sign int64) *Node {
 	t := c.typ(0)
 	read := timeReader(t)
 	if u.seconds > 0 && t.Kind == row.Date {
-		t = row.Type{Kind: row.DateTime}
+		t, read = row.Type{Kind: row.DateTime, Zone: c.Zone}, readerIn(t, c.Zone)
 	} else if u.seconds > 0 && t.Kind == row.Date32 {
-		t = row.Type{Kind: row.DateTime64, Scale: 3}
+		t, read = row.Type{Kind: row.DateTime64, Scale: 3, Zone: c.Zone}, readerIn(t, c.Zone)
 	}
 	return c.timed(t, func(f *frame) time.Time {
 		const farPastAnyDate = 1 << 40
@@ -217,14 +217,17 @@ func (c *call) truncate(u *unit, n, firstDay int64, wide bool) *Node {
 	if !isTime(from) || isDay(from) && u.seconds > 0 {
 		c.refuse()
 	}
-	t := dateType
+	t, zone := dateType, from.Zone
+	if isDay(from) {
+		zone = c.Zone
+	}
 	if u.seconds > 0 || u == day {
-		t = row.Type{Kind: row.DateTime, Zone: from.Zone}
+		t = row.Type{Kind: row.DateTime, Zone: zone}
 	}
 	if wide && (from.Kind == row.Date32 || from.Kind == row.DateTime64) {
 		t.Kind++
 	}
-	read := timeReader(from)
+	read := readerIn(from, zone)
 	start := c.timed(t, func(f *frame) time.Time { return u.start(read(f.v[0]), n, firstDay) })
 	return rising(grained(start, cmp.Or(u.seconds, secondsPerDay)))
 }

@@ -40,7 +40,7 @@ func jsonFunctions() []function {
 		{"isValidJSON", 1, 1, extractor(uint8Type, func(_ *frame, j gjson.Result) row.Value { return boolean(j.Exists()) })},
 		{"JSONExtract", 2, many, func(c *call) *Node {
 			last := len(c.args) - 1
-			t := syntax.ParseType(c.constantText(last))
+			t := c.Local(syntax.ParseType(c.constantText(last)))
 			c.args = c.args[:last]
 			return as(t)(c)
 		}},

@@ -32,8 +32,7 @@ func constructorFunctions() []function {
 func makeList(f *frame) row.Value {
 	out := row.Row(f.empty())
 	for _, v := range f.v {
-		f.reserve(len(out) + len(v.Bytes()))
-		out = out.Append(v)
+		out = f.add(out, v)
 	}
 	return f.list(out)
 }

@@ -46,6 +46,8 @@ func (m *Machine) Compile(n *Node) Eval {
 		return func(cells []row.Value) row.Value { return cells[i] }
 	case aggregateNode:
 		fault.IllegalAggregation.Raise("Aggregate function %s cannot be used here", n.Function)
+	case parameterNode:
+		refuseParameter()
 	case volatileNode:
 		return m.oncePerRow(n)
 	}
@@ -164,6 +166,12 @@ func (f *frame) text(b []byte) row.Value {
 	f.buffer = b
 	f.reserve(len(b))
 	return row.Bytes(b)
+}
+
+// add appends v to a list that began as [frame.empty].
+func (f *frame) add(list row.Row, v row.Value) row.Row {
+	f.reserve(len(list) + len(v.Bytes()))
+	return list.Append(v)
 }
 
 // list is like [frame.text] for an array or tuple.

@@ -31,6 +31,8 @@ type Node struct {
 	build       func(m *Machine, args []Eval) Eval
 	program     func(m *Machine, n *Node) Program
 	aggregation *Aggregation
+	// body is that of the call's lambda. Its columns are not the statement's: see [lambda].
+	body *Node
 	// monotonic says that the result never falls as the first argument rises.
 	monotonic bool
 	interval  *unit
@@ -46,6 +48,7 @@ const (
 	aggregateNode
 	constantNode
 	columnNode
+	parameterNode
 )
 
 // Constant returns a node that is always v.
@@ -92,6 +95,7 @@ func (n *Node) Contains(test func(*Node) bool) bool {
 func (n *Node) Same(o *Node) bool {
 	return n == o || n.size == o.size && n.kind == o.kind && n.Function == o.Function && n.column == o.column &&
 		n.interval == o.interval && n.Type.Equal(o.Type) && n.Set.same(o.Set) && slices.EqualFunc(n.Args, o.Args, (*Node).Same) &&
+		(n.body == o.body || n.body != nil && o.body != nil && n.body.Same(o.body)) &&
 		(!n.IsConstant() || bytes.Equal(row.Of(n.Value), row.Of(o.Value)))
 }
 

@@ -20,11 +20,7 @@ func stringFunctions() []function {
 		{"upper ucase", 1, 1, sameSize(func(dst, s []byte) []byte { return appendFlipped(dst, s, 'a') })},
 		{"lowerUTF8", 1, 1, rewriter(runeMapper(unicode.ToLower))},
 		{"upperUTF8", 1, 1, rewriter(runeMapper(unicode.ToUpper))},
-		{"reverse", 1, 1, sameSize(func(dst, s []byte) []byte {
-			dst = append(dst, s...)
-			slices.Reverse(dst)
-			return dst
-		})},
+		{"reverse", 1, 1, bindReverse},
 		{"concat", 1, many, bindConcat},
 		{"substring substr mid", 2, 3, substring(false)},
 		{"substringUTF8", 2, 3, substring(true)},
@@ -110,6 +106,17 @@ func runeMapper(change func(rune) rune) func(dst, s []byte) []byte {
 	}
 }
 
+func bindReverse(c *call) *Node {
+	if isArray(c.typ(0)) {
+		return bindArrayReverse(c)
+	}
+	return sameSize(func(dst, s []byte) []byte {
+		dst = append(dst, s...)
+		slices.Reverse(dst)
+		return dst
+	})(c)
+}
+
 func bindConcat(c *call) *Node {
 	if isArray(c.typ(0)) {
 		c.want(isArray)
@@ -152,25 +159,12 @@ func substring(inRunes bool) func(*call) *Node {
 	return func(c *call) *Node {
 		c.want(isString, isInteger)
 		return c.strict(stringType, func(f *frame) row.Value {
-			s, start := f.v[0].Bytes(), count(f.v[1])
+			s := f.v[0].Bytes()
 			size := len(s)
 			if inRunes {
 				size = utf8.RuneCount(s)
 			}
-			switch {
-			case start == 0:
-				return row.Bytes(nil)
-			case start > 0:
-				start--
-			default:
-				start += size
-			}
-			end := size
-			if len(f.v) > 2 && isNegative(f.v[2]) {
-				end += count(f.v[2])
-			} else if len(f.v) > 2 {
-				end = start + count(f.v[2])
-			}
+			start, end := sliceBounds(size, f.v[1:])
 			if inRunes {
 				start, end = runeOffset(s, start), runeOffset(s, end)
 			}

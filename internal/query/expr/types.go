@@ -11,6 +11,7 @@ import (
 var (
 	nullType    = row.Type{Kind: row.Nothing, Nullable: true}
 	uint8Type   = row.Type{Kind: row.UInt8}
+	uint32Type  = row.Type{Kind: row.UInt32}
 	uint64Type  = row.Type{Kind: row.UInt64}
 	int64Type   = row.Type{Kind: row.Int64}
 	float64Type = row.Type{Kind: row.Float64}

@@ -16,6 +16,7 @@ type Code struct {
 // The codes in use.
 var (
 	CannotParseText    = Code{6, "CANNOT_PARSE_TEXT"}
+	ParameterRange     = Code{12, "PARAMETER_OUT_OF_BOUND"}
 	DuplicateColumn    = Code{15, "DUPLICATE_COLUMN"}
 	NoSuchColumn       = Code{16, "NO_SUCH_COLUMN_IN_TABLE"}
 	ColumnCount        = Code{20, "NUMBER_OF_COLUMNS_DOESNT_MATCH"}
@@ -35,6 +36,7 @@ var (
 	FilterType         = Code{59, "ILLEGAL_TYPE_OF_COLUMN_FOR_FILTER"}
 	UnknownTable       = Code{60, "UNKNOWN_TABLE"}
 	Syntax             = Code{62, "SYNTAX_ERROR"}
+	OutOfBound         = Code{69, "ARGUMENT_OUT_OF_BOUND"}
 	CannotConvert      = Code{70, "CANNOT_CONVERT_TYPE"}
 	UnknownFormat      = Code{73, "UNKNOWN_FORMAT"}
 	UnknownDatabase    = Code{81, "UNKNOWN_DATABASE"}
@@ -43,6 +45,7 @@ var (
 	IncorrectData      = Code{117, "INCORRECT_DATA"}
 	ScalarSubquery     = Code{125, "INCORRECT_RESULT_OF_SCALAR_SUBQUERY"}
 	StringTooLarge     = Code{131, "TOO_LARGE_STRING_SIZE"}
+	NoParameters       = Code{133, "AGGREGATE_FUNCTION_DOESNT_ALLOW_PARAMETERS"}
 	DivisionByZero     = Code{153, "ILLEGAL_DIVISION"}
 	Timeout            = Code{159, "TIMEOUT_EXCEEDED"}
 	ReadOnly           = Code{164, "READONLY"}

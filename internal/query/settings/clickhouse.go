@@ -2,6 +2,8 @@ package settings
 
 import (
 	_ "embed"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -35,7 +37,6 @@ var known = sync.OnceValue(func() map[string]knownSetting {
 // alsoTrue holds the values of fixed settings that describe this engine as well as their defaults do.
 var alsoTrue = map[string]string{
 	"date_time_overflow_behavior": "throw",
-	"session_timezone":            "UTC",
 	"use_variant_as_common_type":  "0",
 }
 
@@ -43,7 +44,8 @@ var alsoTrue = map[string]string{
 func checkOther(name, value string) {
 	k, ok := known()[name]
 	if !ok {
-		fault.UnknownSetting.Raise("Setting %s is unknown: system.settings lists those that there are", name)
+		fault.UnknownSetting.Raise("Setting %s is unknown%s: system.settings lists those that there are",
+			name, fault.Suggest(name, slices.Sorted(maps.Keys(known()))))
 	}
 	value = asNumber(value)
 	if other, ok := alsoTrue[name]; k.fixed && value != k.byDefault && (!ok || value != other) {

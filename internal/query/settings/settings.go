@@ -10,8 +10,10 @@ import (
 	"time"
 
 	"github.com/rmtsync/rmtsync/internal/format"
+	"github.com/rmtsync/rmtsync/internal/query/expr"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
+	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
 // Query is the settings of a statement.
@@ -22,6 +24,7 @@ type Query struct {
 	ReadOnly          bool
 	Limits
 	Result Result
+	Rules  expr.Rules
 	// TableFilters are conditions that a read of a table must also meet, by the table's name.
 	TableFilters map[string]string
 	Format       format.Settings
@@ -81,6 +84,9 @@ var honouredSettings = map[string]honoured{
 	"final": flag(func(q *Query, on bool) { q.Final = &on }, func(q *Query) bool { return q.Final != nil && *q.Final }),
 	"do_not_merge_across_partitions_select_final": flag(
 		func(q *Query, on bool) { q.FinalPerPartition = on }, func(q *Query) bool { return q.FinalPerPartition }),
+	"aggregate_functions_null_for_empty": flag(
+		func(q *Query, on bool) { q.Rules.NullForEmpty = on }, func(q *Query) bool { return q.Rules.NullForEmpty }),
+	"session_timezone": {setZone, lastGiven("session_timezone")},
 	"readonly": {
 		set: func(q *Query, value string) bool {
 			q.ReadOnly = q.ReadOnly || value != "0"
@@ -100,6 +106,15 @@ var honouredSettings = map[string]honoured{
 	"max_result_rows":          rowCount(func(r *Result) *uint64 { return &r.MaxRows }),
 	"result_overflow_mode":     {setOverflowMode, lastGiven("result_overflow_mode")},
 	"additional_table_filters": {setTableFilters, lastGiven("additional_table_filters")},
+}
+
+func setZone(q *Query, zone string) bool {
+	if q.Rules.Zone = zone; zone == "" || zone == "UTC" {
+		q.Rules.Zone = ""
+		return true
+	}
+	_, err := row.ParseType("DateTime(" + syntax.QuoteString(zone) + ")")
+	return err == nil
 }
 
 // tuningSettings are honoured, and change no result.

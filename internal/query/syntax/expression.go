@@ -11,7 +11,7 @@ type Kind uint8
 
 // The kinds of expression. Operators are calls of the functions that ClickHouse names them by.
 const (
-	Literal  Kind = iota // Value, Type
+	Literal  Kind = iota // Value, Type, and in Name the text of a parameter
 	Name                 // Path, Name
 	Call                 // Name, Args
 	Subquery             // Select, and in Name what the column is called
@@ -20,10 +20,12 @@ const (
 
 // Expr is an expression.
 type Expr struct {
-	Kind   Kind
-	Name   string
-	Path   []string
-	Args   []*Expr
+	Kind Kind
+	Name string
+	Path []string
+	Args []*Expr
+	// Params are those of an aggregate function, as in quantile(0.9)(x).
+	Params []*Expr
 	Value  row.Value
 	Type   row.Type
 	Select *Select
@@ -52,6 +54,9 @@ func (e *Expr) Walk(visit func(*Expr)) {
 		return
 	}
 	visit(e)
+	for _, param := range e.Params {
+		param.Walk(visit)
+	}
 	for _, arg := range e.Args {
 		arg.Walk(visit)
 	}
@@ -67,6 +72,9 @@ func (e *Expr) Elements() []*Expr {
 	}
 	return []*Expr{e}
 }
+
+// IsLambda reports whether e is x -> f(x). Its Args are a tuple of the parameters, and the body.
+func (e *Expr) IsLambda() bool { return e.Kind == Call && e.Name == "lambda" && len(e.Args) == 2 }
 
 // Position returns n if e is the bare integer n, as in ORDER BY 2.
 func (e *Expr) Position() (n int64, ok bool) {

@@ -1,6 +1,7 @@
 package syntax
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/rmtsync/rmtsync/internal/query/fault"
@@ -10,27 +11,44 @@ import (
 func (p *parser) function(name, upper string) *Expr {
 	e := p.keywordCall(name, upper)
 	if e == nil {
-		if p.accept("DISTINCT") {
-			name += "Distinct"
-		} else if !p.at("ALL )") && !p.at("ALL ,") {
-			p.accept("ALL")
-		}
-		args := p.arguments(")")
-		if upper == "COUNT" && len(args) == 1 && args[0].Kind == Star {
-			args = nil
-		}
-		e = p.call(name, args...)
+		e = p.plainCall(name, upper)
 	}
 	switch {
 	case p.at("OVER"):
 		fault.Unsupported("A window function (OVER)")
-	case p.at("("):
-		fault.Unsupported("The parametric function " + name)
 	case p.accept("FILTER ( WHERE"):
+		params := e.Params
 		e = p.call(e.Name+"If", append(e.Args, p.expr())...)
+		e.Params = params
 		p.expect(")")
 	}
 	return e
+}
+
+// plainCall reads a list of arguments, or one of parameters and then one of arguments.
+func (p *parser) plainCall(name, upper string) *Expr {
+	var params []*Expr
+	suffix, args := p.quantifier(), p.arguments(")")
+	if len(args) > 0 && p.accept("(") {
+		params, suffix, args = args, p.quantifier(), p.arguments(")")
+	}
+	if upper == "COUNT" && len(args) == 1 && args[0].Kind == Star {
+		args = nil
+	}
+	e := p.call(name+suffix, slices.Concat(params, args)...) // so that the depth of both counts
+	e.Params, e.Args = params, args
+	return e
+}
+
+// quantifier reads DISTINCT or ALL, and returns what that adds to a function's name.
+func (p *parser) quantifier() string {
+	if p.accept("DISTINCT") {
+		return "Distinct"
+	}
+	if !p.at("ALL )") && !p.at("ALL ,") {
+		p.accept("ALL")
+	}
+	return ""
 }
 
 // keywordCall reads the calls that have keywords among their arguments. It is nil for others.

@@ -93,14 +93,14 @@ func (p *parser) alias() string {
 
 func (p *parser) expr() *Expr {
 	e := p.binary(levelOr)
-	if p.at("->") {
-		fault.Unsupported("A lambda function")
-	}
-	if !p.accept("?") {
+	if !p.at("?") && !p.at("->") {
 		return e
 	}
 	p.descend()
 	defer p.ascend()
+	if p.advance() == "->" {
+		return p.call("lambda", p.call("tuple", e.Elements()...), p.expr())
+	}
 	then := p.expr()
 	p.expect(":")
 	return p.call("if", e, then, p.expr())

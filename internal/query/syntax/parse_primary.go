@@ -143,6 +143,7 @@ func (p *parser) parameter() *Expr {
 	case e.Type.Kind < row.Array:
 		data = row.AppendUnescaped(nil, data)
 	}
+	e.Name = string(data)
 	var err error
 	if e.Value, err = row.ParseText(&e.Type, data); err != nil {
 		fault.BadParameter.Raise("Parameter %s: %v", name, err)

@@ -40,15 +40,21 @@ func (e *Expr) appendCall(dst []byte, appendArg func(*Expr, []byte) []byte) []by
 	case e.operator && e.Name == "tuple" && len(e.Args) > 1:
 		dst = append(dst, '(')
 	default:
-		dst = append(append(dst, e.Name...), '(')
+		if dst = append(append(dst, e.Name...), '('); len(e.Params) > 0 {
+			dst = append(appendList(dst, e.Params, appendArg), ")("...)
+		}
 	}
-	for i, arg := range e.Args {
+	return append(appendList(dst, e.Args, appendArg), closing)
+}
+
+func appendList(dst []byte, list []*Expr, appendOne func(*Expr, []byte) []byte) []byte {
+	for i, e := range list {
 		if i > 0 {
 			dst = append(dst, ", "...)
 		}
-		dst = appendArg(arg, dst)
+		dst = appendOne(e, dst)
 	}
-	return append(dst, closing)
+	return dst
 }
 
 func (e *Expr) appendLiteral(dst []byte) []byte {
