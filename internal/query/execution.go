@@ -117,11 +117,11 @@ func (s *execution) qualify(name syntax.TableName) rmt.Name { return catalog.Qua
 
 // runner optimizes q, and returns what runs it.
 func (s *execution) runner(q *plan.Query) exec.Runner {
-	q.Optimize(s.Env)
+	q.Optimize()
 	// Memory is checked once a batch, so a batch must be a small part of the limit.
 	const bytesPerRow = 4 << 10
 	rows := min(s.Settings.BatchRows, max(int(s.Settings.Memory/bytesPerRow), 1))
-	return exec.Runner{Budget: s.Env.Budget, Threads: s.Settings.Threads, BatchRows: rows}
+	return exec.Runner{Env: q.Env, Threads: s.Settings.Threads, BatchRows: rows}
 }
 
 func (s *execution) run(q *plan.Query, yield func(cells []row.Value) bool) { s.runner(q).Run(q, yield) }
@@ -132,7 +132,7 @@ func (s *execution) execute() {
 		s.query(statement)
 	case *syntax.Explain:
 		q := s.Bind(statement.Select)
-		q.Optimize(s.Env)
+		q.Optimize()
 		s.answerLines("explain", q.Explain()...)
 	case *syntax.Describe:
 		s.describe(statement)

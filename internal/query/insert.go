@@ -150,7 +150,8 @@ func (s *execution) evaluate(text string, t *row.Type) (v row.Value, err error) 
 		return v, errors.New("the expression is longer than a statement may be")
 	}
 	env := *s.Env
-	defer env.Budget.ShrinkTo(env.Budget.Used())
+	env.Budget = env.Budget.Part()
+	defer env.Budget.Release()
 	err = fault.Catch(func() {
 		n := (&expr.Binder{Env: &env}).Bind(syntax.ParseExpr(text, syntax.Options{MaxDepth: env.MaxDepth, Parameters: s.request.Parameters}))
 		v = env.Exactly(expr.Constant(n.Type, expr.NewMachine(env.Budget).Compile(n)(nil)), *t)

@@ -27,7 +27,7 @@ func (c *Context) arrayJoin(in *input, j syntax.ArrayJoin, s *syntax.Select) *in
 	refuseAggregates("ARRAY JOIN", step.Arrays)
 	// The column is told by its value too, since another table may have one of that name.
 	joined := func(name string, n *expr.Node) *expr.Node {
-		if element := columns[name]; element != nil && n != nil && n.Same(step.Arrays[element.Index()-step.First]) {
+		if element := columns[name]; element != nil && n.Same(step.Arrays[element.Index()-step.First]) {
 			return element
 		}
 		return n
@@ -36,21 +36,14 @@ func (c *Context) arrayJoin(in *input, j syntax.ArrayJoin, s *syntax.Select) *in
 	rewriteAll(step.Arrays, hoisted.replace)
 	step.In = hoisted.over(in.root)
 
-	out := *in
+	out := in.mapped(joined)
 	out.root = step
+	plain := out.find
 	out.find = func(name string) *expr.Node {
 		if element := aliases[name]; element != nil {
 			return element
 		}
-		return joined(name, in.find(name))
+		return plain(name)
 	}
-	out.star = func() ([]string, []*expr.Node) {
-		names, nodes := in.star()
-		nodes = slices.Clone(nodes)
-		for i, name := range names {
-			nodes[i] = joined(name, nodes[i])
-		}
-		return names, nodes
-	}
-	return &out
+	return out
 }

@@ -9,13 +9,12 @@ import (
 )
 
 // bindColumns binds the list after SELECT.
-func (q *selection) bindColumns(in *input, columns []*syntax.Expr) {
-	replaced := bindReplacements(q.binder, columns)
+func (q *selection) bindColumns(in *input, columns []*syntax.Expr, replaced map[*syntax.Expr]*expr.Node) {
 	for _, e := range columns {
 		if e.Kind == syntax.Star {
 			q.bindStar(in, e, replaced)
 		} else {
-			q.output(e.ColumnName(), q.binder.Bind(e))
+			q.output(e.ColumnName(in.labelOf), q.binder.Bind(e))
 		}
 	}
 	expr.RefuseIntervals(q.outputs)
@@ -50,19 +49,24 @@ func bindReplacements(b *expr.Binder, columns []*syntax.Expr) map[*syntax.Expr]*
 }
 
 func (q *selection) bindStar(in *input, e *syntax.Expr, replaced map[*syntax.Expr]*expr.Node) {
-	if !in.isCalled(e.Path) {
-		fault.UnknownIdentifier.Raise("%s does not name the query's table", e)
+	columns := in.star
+	table := in.table(e.Path)
+	if table >= 0 {
+		columns = in.tables()[table].star
+	} else if len(e.Path) > 0 {
+		fault.UnknownIdentifier.Raise("%s names no table of the query", e)
 	}
-	names, nodes := in.star()
-	for i, name := range names {
-		n := nodes[i]
-		if slices.Contains(e.Except, name) {
+	for _, c := range columns() {
+		if slices.Contains(e.Except, c.name) {
 			continue
 		}
-		if at := slices.IndexFunc(e.Args, func(with *syntax.Expr) bool { return with.Alias == name }); at >= 0 {
-			n = replaced[e.Args[at]]
+		if at := slices.IndexFunc(e.Args, func(with *syntax.Expr) bool { return with.Alias == c.name }); at >= 0 {
+			c.node = replaced[e.Args[at]]
 		}
-		q.env.Count(n.Size())
-		q.output(name, n)
+		if table >= 0 {
+			c.table = table
+		}
+		q.env.Count(c.node.Size())
+		q.output(in.label(c.table, c.name), c.node)
 	}
 }

@@ -24,6 +24,8 @@ type Context struct {
 
 	with       []*syntax.Expr
 	withTables map[string]withTable
+	// enclosure is nil but in a subquery that is part of an expression.
+	enclosure *enclosure
 }
 
 // withTable is a named subquery, and the context of its definition.
@@ -60,13 +62,17 @@ func (c *Context) apart(database string) *Context {
 }
 
 func (c *Context) binder(in *input) *expr.Binder {
-	return &expr.Binder{Env: c.Env, Column: in.column, Subquery: func(s *syntax.Select) expr.Relation { return relation{c.Bind(s), c} }}
+	column := func(path []string, name string) *expr.Node {
+		// In FROM t WHERE EXISTS (SELECT 1 FROM t AS u WHERE u.x > t.x), t is the outer one.
+		if in.isRenamed(path) {
+			if outer := c.enclosure.column(path, name); outer != nil {
+				return outer
+			}
+		}
+		return in.column(path, name)
+	}
+	return &expr.Binder{
+		Env: c.Env, Column: column, Enclosing: c.enclosure.column,
+		Subquery: func(s *syntax.Select) expr.Relation { return c.subquery(s, in) },
+	}
 }
-
-// relation is a subquery in an expression.
-type relation struct {
-	*plan.Query
-	context *Context
-}
-
-func (r relation) Run(yield func(cells []row.Value) bool) { r.context.Run(r.Query, yield) }

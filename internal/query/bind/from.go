@@ -1,9 +1,6 @@
 package bind
 
 import (
-	"slices"
-	"strings"
-
 	"github.com/rmtsync/rmtsync/internal/query/catalog"
 	"github.com/rmtsync/rmtsync/internal/query/expr"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
@@ -12,47 +9,6 @@ import (
 	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
-
-// input is a FROM clause: its rows, and the names of what they hold.
-type input struct {
-	root  plan.Node
-	name  rmt.Name
-	alias string
-	find  func(name string) *expr.Node
-	star  func() ([]string, []*expr.Node)
-}
-
-func (in *input) isCalled(path []string) bool {
-	switch len(path) {
-	case 0:
-		return true
-	case 1:
-		return path[0] == in.alias || path[0] == in.name.Table
-	}
-	return slices.Equal(path, []string{in.name.Database, in.name.Table})
-}
-
-func (in *input) column(path []string, name string) *expr.Node {
-	if in.isCalled(path) {
-		return in.find(name)
-	}
-	return in.find(strings.Join(path, ".") + "." + name)
-}
-
-// queryInput names the expressions of a subquery's result, not columns that hold them. So a
-// condition on a view seeks as one on its table does, and what is not used is not computed.
-func queryInput(q *plan.Query) *input {
-	return &input{
-		root: q.Root,
-		star: func() ([]string, []*expr.Node) { return q.Names, q.Outputs },
-		find: func(name string) *expr.Node {
-			if i := slices.Index(q.Names, name); i >= 0 {
-				return q.Outputs[i]
-			}
-			return nil
-		},
-	}
-}
 
 var (
 	oneRow     = rmt.Name{Database: catalog.System, Table: "one"}
@@ -75,12 +31,42 @@ func (c *Context) from(f *syntax.From) (in *input) {
 	case f.Function != nil:
 		in = c.tableFunction(f.Function)
 	case isWith:
-		in = queryInput(with.context.Bind(with.query))
+		defined := *with.context
+		defined.Env = c.Env // which differs in a run of a correlated subquery
+		in = queryInput(defined.Bind(with.query))
 	default:
 		in = c.named(name, f.Final)
 	}
+	if f.Columns != nil {
+		in = renamed(in, f.Columns)
+	}
 	in.name, in.alias = name, f.Alias
 	return in
+}
+
+func renamed(in *input, names []string) *input {
+	q := &plan.Query{Root: in.root, Names: names}
+	for _, column := range in.star() {
+		q.Outputs = append(q.Outputs, column.node)
+	}
+	if len(names) != len(q.Outputs) {
+		fault.BadArguments.Raise("The list of names has %d columns, and its table %d", len(names), len(q.Outputs))
+	}
+	return queryInput(q)
+}
+
+// tables binds all that follows FROM. The binders of its expressions come from binder.
+func (c *Context) tables(s *syntax.Select, binder func(*input) *expr.Binder) *input {
+	in := c.from(s.From)
+	for i, arrays := 0, s.ArrayJoins; ; i++ {
+		for ; len(arrays) > 0 && arrays[0].After == i; arrays = arrays[1:] {
+			in = c.arrayJoin(in, arrays[0], s)
+		}
+		if i == len(s.Joins) {
+			return in
+		}
+		in = c.join(in, s, &s.Joins[i], binder)
+	}
 }
 
 func (c *Context) named(name rmt.Name, final bool) (in *input) {

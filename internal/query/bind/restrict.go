@@ -22,6 +22,7 @@ func (c *Context) restrict(in *input, name rmt.Name) {
 		undo := c.Env.Follow(policy.Settings.Rules)
 		in.root = policy.rowsWhere(in, syntax.ParseExpr(filter, syntax.Stored))
 		undo()
+		in.root.(*plan.Filter).Policy = true
 	}
 	filter := c.Settings.TableFilters[name.String()]
 	if filter == "" && name.Database == c.Env.Database {

@@ -31,26 +31,34 @@ func (c Context) Bind(s *syntax.Select) *plan.Query {
 	defer c.Env.Leave()
 	c.Settings.Apply(s.Settings)
 	defer c.Env.Follow(c.Settings.Rules)()
-	if s.Compound != nil || s.Joins != nil || s.From != nil && s.From.Columns != nil {
-		fault.Unsupported("A JOIN, UNION, INTERSECT, EXCEPT or column list")
+	if s.Compound != nil {
+		return c.compound(s.Compound)
 	}
 	outer := c.with
 	c.declare(s)
-	in := c.from(s.From)
-	for _, j := range s.ArrayJoins {
-		in = c.arrayJoin(in, j, s)
+	binder := func(in *input) *expr.Binder {
+		b := c.binder(in)
+		b.Outer = outer
+		b.Declare(slices.Concat(s.With, s.Columns, s.GroupBy, s.By, []*syntax.Expr{s.Where, s.Having})...)
+		for _, o := range s.OrderBy {
+			b.Declare(o.Expr)
+		}
+		return b
 	}
-	b := c.binder(in)
-	b.Outer = outer
-	b.Declare(slices.Concat(s.With, s.Columns, s.GroupBy, s.By, []*syntax.Expr{s.Where, s.Having})...)
-	for _, o := range s.OrderBy {
-		b.Declare(o.Expr)
+	in := c.tables(s, binder)
+	if e := c.enclosure; e != nil && e.top == s && e.uses == 0 {
+		e.closed = in.root
 	}
+	b := binder(in)
 	limit, limitBy := bindSpan(b, s.Limit), bindSpan(b, s.LimitBy)
 	q := &selection{env: c.Env, binder: b, root: in.root}
-	q.bindColumns(in, s.Columns)
+	replaced := bindReplacements(b, s.Columns)
 	q.where = b.Condition(s.Where)
 	refuseAggregates("WHERE", q.where)
+	if e := c.enclosure; e != nil && e.top == s && e.uses > 0 {
+		c.Env.NullForEmpty = true // a correlated sum or max of no rows is NULL, in ClickHouse as in the standard
+	}
+	q.bindColumns(in, s.Columns, replaced)
 	q.bindOrder(s.OrderBy)
 	q.by = q.positional(s.By)
 	q.having = b.Condition(s.Having)
@@ -76,7 +84,7 @@ func (q *selection) finish(distinct bool, limitBy, limit plan.Span) *plan.Query 
 	if limit != plan.AllRows {
 		root = &plan.Limit{In: root, Span: limit}
 	}
-	return &plan.Query{Root: root, Names: q.names, Outputs: q.outputs}
+	return &plan.Query{Env: q.env, Root: root, Names: q.names, Outputs: q.outputs}
 }
 
 // rewrite replaces each node that is computed after grouping.

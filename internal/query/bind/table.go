@@ -2,7 +2,6 @@ package bind
 
 import (
 	"github.com/rmtsync/rmtsync/internal/query/catalog"
-	"github.com/rmtsync/rmtsync/internal/query/expr"
 	"github.com/rmtsync/rmtsync/internal/query/plan"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
 	"github.com/rmtsync/rmtsync/rmt"
@@ -34,14 +33,14 @@ func tableInput(s *plan.Scan) *input {
 		root: s,
 		name: s.Table.Name(),
 		find: s.Scope.Column,
-		star: func() (names []string, nodes []*expr.Node) {
+		star: func() (all []named) {
 			columns := s.Table.Schema().Columns
 			for i := range columns {
 				if catalog.IsOrdinary(&columns[i]) {
-					names, nodes = append(names, columns[i].Name), append(nodes, s.Scope.Local(i))
+					all = append(all, named{name: columns[i].Name, node: s.Scope.Local(i)})
 				}
 			}
-			return names, nodes
+			return all
 		},
 	}
 }
@@ -53,7 +52,7 @@ func (c Context) StoredRows(t *rmt.Table, partition *syntax.Partition, where *sy
 	if partition != nil {
 		scan.Options.Partitions = scan.Scope.Partitioning().Matcher(partition)
 	}
-	q := &plan.Query{Root: c.rowsWhere(tableInput(scan), where)}
+	q := &plan.Query{Env: c.Env, Root: c.rowsWhere(tableInput(scan), where)}
 	for i := range t.Schema().Columns {
 		q.Outputs = append(q.Outputs, scan.Scope.Stored(i))
 	}

@@ -23,6 +23,12 @@ type Limits struct{ Memory, SpillAfter int64 }
 
 // Budget is one statement's share. It is safe for concurrent use, and a nil one has no limits.
 type Budget struct {
+	*statement
+	// held is what was counted through this budget, which may be one [Budget.Part] of the statement's.
+	held atomic.Int64
+}
+
+type statement struct {
 	// ReadRows and ReadBytes count what the statement has scanned.
 	ReadRows, ReadBytes atomic.Int64
 	// SpilledBytes counts what it has written to scratch files.
@@ -39,7 +45,7 @@ type Budget struct {
 
 // New returns a budget that runs out when ctx ends. Close it after use.
 func New(ctx context.Context, pool *Pool, limits Limits) *Budget {
-	b := &Budget{pool: pool, limits: limits}
+	b := &Budget{statement: &statement{pool: pool, limits: limits}}
 	if ctx.Err() != nil {
 		b.Stop(Reason(ctx))
 	}
@@ -83,6 +89,7 @@ func (b *Budget) Grow(bytes int) {
 		return
 	}
 	b.Check()
+	b.held.Add(int64(bytes))
 	own, all := b.used.Add(int64(bytes)), b.pool.used.Add(int64(bytes))
 	switch {
 	case own > b.limits.Memory:
@@ -97,6 +104,7 @@ func (b *Budget) Grow(bytes int) {
 // Shrink takes back bytes that [Budget.Grow] counted.
 func (b *Budget) Shrink(bytes int) {
 	if b != nil {
+		b.held.Add(int64(-bytes))
 		b.used.Add(int64(-bytes))
 		b.pool.used.Add(int64(-bytes))
 	}
@@ -105,5 +113,8 @@ func (b *Budget) Shrink(bytes int) {
 // Used is the bytes that are counted now.
 func (b *Budget) Used() int { return int(b.used.Load()) }
 
-// ShrinkTo takes back all that was counted since Used returned used. No other goroutine may be counting.
-func (b *Budget) ShrinkTo(used int) { b.Shrink(b.Used() - used) }
+// Part returns a budget within b, for work whose memory is all given back at once by [Budget.Release].
+func (b *Budget) Part() *Budget { return &Budget{statement: b.statement} }
+
+// Release takes back all that was counted through b.
+func (b *Budget) Release() { b.Shrink(int(b.held.Load())) }

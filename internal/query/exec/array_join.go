@@ -39,20 +39,18 @@ type unnesting struct {
 	arrays func(*batch.Batch) []*vector.Vector
 	yield  consumer
 
-	in *batch.Batch
 	// rests are the elements that are left of the current row's arrays.
 	rests []row.Row
-	// parents has the row of in behind each row, and elements its cells, by array.
-	parents  []int32
+	// parents has the row of the input behind each row, and elements its cells, by array.
+	parents  repeated
 	elements [][]row.Value
 
-	out    batch.Batch
-	picked []int32
-	cells  []row.Value
+	out   batch.Batch
+	cells []row.Value
 }
 
 func (u *unnesting) add(b *batch.Batch) bool {
-	u.in = b
+	u.parents.from = b
 	arrays := u.arrays(b)
 	for parent := range b.Len() {
 		for i, array := range arrays {
@@ -98,13 +96,13 @@ func (u *unnesting) addRow(parent int) bool {
 		}
 		u.elements[i] = append(u.elements[i], element)
 	}
-	u.parents = append(u.parents, int32(parent))
-	return len(u.parents) < u.BatchRows || u.flush()
+	u.parents.rows = append(u.parents.rows, int32(parent))
+	return len(u.parents.rows) < u.BatchRows || u.flush()
 }
 
 func (u *unnesting) flush() bool {
-	more := len(u.parents) == 0 || u.goesOn() && u.yield(u.out.Set(u, len(u.parents)))
-	u.parents = u.parents[:0]
+	more := len(u.parents.rows) == 0 || u.goesOn() && u.yield(u.out.Set(u, len(u.parents.rows)))
+	u.parents.rows = u.parents.rows[:0]
 	for i := range u.elements {
 		u.elements[i] = u.elements[i][:0]
 	}
@@ -113,12 +111,7 @@ func (u *unnesting) flush() bool {
 
 func (u *unnesting) Load(column int, rows []int32, spare *vector.Vector) *vector.Vector {
 	if at := column - u.node.First; at >= 0 && at < len(u.types) {
-		return batch.FillWith(spare, u.types[at], len(u.parents), rows, &u.cells, func(i int) row.Value { return u.elements[at][i] })
+		return batch.FillWith(spare, u.types[at], len(u.parents.rows), rows, &u.cells, func(i int) row.Value { return u.elements[at][i] })
 	}
-	parents := u.parents
-	if rows != nil {
-		u.picked = batch.Pick(u.picked, parents, rows)
-		parents = u.picked
-	}
-	return batch.Gather(u.in.Column(column), parents, spare)
+	return u.parents.Load(column, rows, spare)
 }

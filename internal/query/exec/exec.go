@@ -13,7 +13,6 @@ import (
 	"sync/atomic"
 
 	"github.com/rmtsync/rmtsync/internal/query/batch"
-	"github.com/rmtsync/rmtsync/internal/query/budget"
 	"github.com/rmtsync/rmtsync/internal/query/expr"
 	"github.com/rmtsync/rmtsync/internal/query/plan"
 	"github.com/rmtsync/rmtsync/rmt/row"
@@ -21,7 +20,7 @@ import (
 
 // Runner runs the queries of one statement.
 type Runner struct {
-	Budget *budget.Budget
+	*expr.Env
 	// Threads is how many goroutines one step may use, and BatchRows the most rows in a batch.
 	Threads, BatchRows int
 
@@ -103,6 +102,12 @@ func (r Runner) open(n plan.Node, d demand) []piece {
 		return r.arrayJoin(n, d)
 	case *plan.Aggregate:
 		return r.aggregate(n, d)
+	case *plan.Join:
+		return r.join(n, d)
+	case *plan.Union:
+		return r.union(n, d)
+	case *plan.Repeat:
+		return r.repeat(n, d)
 	case *plan.Sort:
 		return r.sort(n, d)
 	case *plan.Limit:

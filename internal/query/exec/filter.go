@@ -1,8 +1,6 @@
 package exec
 
 import (
-	"slices"
-
 	"github.com/rmtsync/rmtsync/internal/query/batch"
 	"github.com/rmtsync/rmtsync/internal/query/expr"
 	"github.com/rmtsync/rmtsync/internal/query/plan"
@@ -22,15 +20,12 @@ func (r Runner) filter(n *plan.Filter, d demand) []piece {
 
 func (r Runner) compute(n *plan.Compute, d demand) []piece {
 	var wanted []*expr.Node
-	d.columns = slices.DeleteFunc(slices.Clone(d.columns), func(c batch.Column) bool {
-		at := c.ID - n.First
-		if at < 0 || at >= len(n.Values) {
-			return false
+	for _, column := range d.columns {
+		if at := column.ID - n.First; at >= 0 && at < len(n.Values) {
+			wanted = append(wanted, n.Values[at])
 		}
-		wanted = append(wanted, n.Values[at])
-		return true
-	})
-	return each(r.open(n.In, d.reading(wanted...)), func(yield consumer) consumer {
+	}
+	return each(r.open(n.In, d.without(n.First, len(n.Values)).reading(wanted...)), func(yield consumer) consumer {
 		c := &computed{node: n, machine: r.machine(), programs: make([]expr.Program, len(n.Values)), results: make([]*vector.Vector, len(n.Values))}
 		var out batch.Batch
 		return func(b *batch.Batch) bool {

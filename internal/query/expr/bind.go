@@ -9,7 +9,6 @@ import (
 	"github.com/rmtsync/rmtsync/internal/query/budget"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
-	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
 // maxParts bounds a statement with its aliases and views written out, which can be
@@ -57,13 +56,6 @@ func (e *Env) Count(parts int) {
 	e.Budget.Check()
 }
 
-// Relation is a subquery that is ready to run.
-type Relation interface {
-	Types() []row.Type
-	// Run yields rows, each valid for the call, until yield returns false.
-	Run(yield func(cells []row.Value) bool)
-}
-
 // Binder resolves the names in the expressions of one query.
 type Binder struct {
 	*Env
@@ -71,6 +63,8 @@ type Binder struct {
 	Column func(path []string, name string) *Node
 	// Columns lists names that Column knows, to suggest one for a misspelt name. It may be nil.
 	Columns func() []string
+	// Enclosing is Column for the query around a subquery, and is asked last.
+	Enclosing func(path []string, name string) *Node
 	// Subquery is nil where there may be none.
 	Subquery func(*syntax.Select) Relation
 	// Outer holds the WITH aliases of the queries around this one, outermost first.
@@ -136,6 +130,8 @@ func (b *Binder) BindBare(e *syntax.Expr) *Node {
 		return b.membership(e)
 	}
 	switch {
+	case strings.EqualFold(e.Name, "exists") && len(e.Args) == 1 && e.Args[0].Kind == syntax.Subquery:
+		return b.exists(b.relation(e.Args[0].Select))
 	case e.IsLambda():
 		fault.BadArguments.Raise("A lambda can only be the first argument of a function such as arrayMap")
 	case len(e.Args) > 0 && e.Args[0].IsLambda():
@@ -192,9 +188,12 @@ func (b *Binder) lookup(e *syntax.Expr) *Node {
 	}
 	for i, with := range slices.Backward(b.Outer) {
 		if with.Alias == e.Name && len(e.Path) == 0 {
-			outer := Binder{Env: b.Env, Column: b.Column, Subquery: b.Subquery, Outer: slices.Delete(slices.Clone(b.Outer), i, i+1)}
+			outer := Binder{Env: b.Env, Column: b.Column, Enclosing: b.Enclosing, Subquery: b.Subquery, Outer: slices.Delete(slices.Clone(b.Outer), i, i+1)}
 			return outer.BindBare(with)
 		}
+	}
+	if b.Enclosing != nil {
+		return b.Enclosing(e.Path, e.Name)
 	}
 	return nil
 }
@@ -214,40 +213,4 @@ func (b *Binder) alias(name string) *Node {
 	b.lambdas = lambdas
 	b.resolving, b.bound[name] = b.resolving[:len(b.resolving)-1], n
 	return n
-}
-
-func (b *Binder) relation(s *syntax.Select) Relation {
-	if b.Subquery == nil {
-		fault.BadArguments.Raise("A subquery cannot be used here")
-	}
-	return b.Subquery(s)
-}
-
-// scalar runs a subquery now, so that its value can steer a seek.
-func (b *Binder) scalar(s *syntax.Select) *Node {
-	r := b.relation(s)
-	types := r.Types()
-	var found row.Row
-	r.Run(func(cells []row.Value) bool {
-		if found != nil {
-			fault.ScalarSubquery.Raise("A scalar subquery returned more than one row")
-		}
-		found = row.Of(cells...)
-		b.Budget.Grow(len(found))
-		return true
-	})
-	t := tupleOf(types)
-	if len(types) == 1 {
-		t = plain(types[0])
-	}
-	t.Nullable = t.Kind < row.Array || len(types) == 1 && types[0].Nullable
-	switch {
-	case found == nil && t.Kind == row.Tuple:
-		fault.ScalarSubquery.Raise("A scalar subquery of type %s returned no row", t)
-	case found == nil:
-		return Constant(t, t.Zero())
-	case len(types) > 1:
-		return Constant(t, row.List(found))
-	}
-	return Constant(t, found.At(0))
 }

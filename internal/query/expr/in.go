@@ -17,18 +17,29 @@ func (b *Binder) membership(e *syntax.Expr) *Node {
 		right = &syntax.Expr{Kind: syntax.Subquery, Select: syntax.ParseSelect("SELECT * FROM "+right.String(), syntax.Stored)}
 	}
 	if right.Kind == syntax.Subquery {
-		set.addRows(b.relation(right.Select), plain(left.Type))
+		r := b.relation(right.Select)
+		if len(r.Parameters()) > 0 {
+			return b.correlatedMembership(e.Name, left, r)
+		}
+		set.addRows(r, plain(left.Type))
 	} else if list := b.Bind(right); list.IsConstant() {
 		set.addConstant(list, plain(left.Type))
 	} else {
 		return b.computedMembership(e.Name, left, list)
 	}
 	set.finish()
-	c := &call{Env: b.Env, name: e.Name, args: []*Node{left}}
-	wanted := e.Name == "in"
+	return b.inSet(e.Name, left, set)
+}
+
+// In returns the test of whether left is in a set.
+func (e *Env) In(left *Node, set *Set) *Node { return e.inSet("in", left, set) }
+
+func (e *Env) inSet(name string, left *Node, set *Set) *Node {
+	c := &call{Env: e, name: name, args: []*Node{left}}
+	wanted := name == "in"
 	n := c.lazy(row.Type{Kind: row.UInt8, Nullable: left.Type.Nullable}, func(m *Machine, args []Eval) Eval {
 		has := set.prober()
-		return kernel(func(f *frame) row.Value { return boolean(has(f.v[0]) == wanted) }).compile(e.Name, passVerbatim)(m, args)
+		return kernel(func(f *frame) row.Value { return boolean(has(f.v[0]) == wanted) }).compile(name, passVerbatim)(m, args)
 	})
 	if isWord(left.Type) {
 		n = programmed(n, func(m *Machine, n *Node) Program { return m.kernelProgram(n, set.kernel(wanted)) })
@@ -51,7 +62,7 @@ func (s *Set) addRows(r Relation, t row.Type) {
 	narrow := narrower(from, t)
 	s.maySpill = true
 	var tuple row.Row
-	r.Run(func(cells []row.Value) bool {
+	r.Run(s.budget, nil, func(cells []row.Value) bool {
 		v := cells[0]
 		if len(cells) > 1 {
 			tuple = AppendCells(tuple[:0], cells)

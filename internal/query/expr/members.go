@@ -119,9 +119,12 @@ func (m *Members) settle(b *budget.Budget) {
 }
 
 func (m *Members) settleIntegers() {
-	all := slices.Concat(m.pages...)
-	slices.Sort(all)
-	all = slices.Compact(all)
+	all := m.bitmap().members()
+	if all == nil {
+		all = slices.Concat(m.pages...)
+		slices.Sort(all)
+		all = slices.Compact(all)
+	}
 	used := 0
 	for page := range slices.Chunk(all, integersPerPage) {
 		m.pages[used] = append(m.pages[used][:0], page...)

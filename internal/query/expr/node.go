@@ -24,6 +24,8 @@ type Node struct {
 	Value row.Value
 	// Set is what "in" and "notIn" look in.
 	Set *Set
+	// Subquery is the correlated one of "subquery" or "exists", whose arguments are its parameters.
+	Subquery Relation
 
 	kind        nodeKind
 	column      int
@@ -94,7 +96,8 @@ func (n *Node) Contains(test func(*Node) bool) bool {
 // Same reports whether two nodes compute the same.
 func (n *Node) Same(o *Node) bool {
 	return n == o || n.size == o.size && n.kind == o.kind && n.Function == o.Function && n.column == o.column &&
-		n.interval == o.interval && n.Type.Equal(o.Type) && n.Set.same(o.Set) && slices.EqualFunc(n.Args, o.Args, (*Node).Same) &&
+		n.interval == o.interval && n.Type.Equal(o.Type) && n.Set.same(o.Set) && n.Subquery == o.Subquery &&
+		slices.EqualFunc(n.Args, o.Args, (*Node).Same) &&
 		(n.body == o.body || n.body != nil && o.body != nil && n.body.Same(o.body)) &&
 		(!n.IsConstant() || bytes.Equal(row.Of(n.Value), row.Of(o.Value)))
 }

@@ -24,11 +24,25 @@ type Set struct {
 	key      []byte
 
 	indexing sync.Mutex
+	indexed  bool
+	// Integers are in bitmap if they lie close together, and else in integers.
+	bitmap   bitmap
 	integers *hashtable.Words
 	others   hashtable.Strings
 }
 
 func newSet(b *budget.Budget) *Set { return &Set{budget: b, account: b.NewAccount()} }
+
+// SetOf returns the set of count values, which may repeat and are not NULL.
+func SetOf(b *budget.Budget, count int, value func(i int) row.Value) *Set {
+	s := newSet(b)
+	for i := range count {
+		s.members.add(b, value(i))
+	}
+	s.finish()
+	s.checkMemory()
+	return s
+}
 
 // Members is nil for a set that is on disk.
 func (s *Set) Members() *Members {
@@ -97,20 +111,20 @@ func (s *Set) finish() {
 func (s *Set) index() {
 	s.indexing.Lock()
 	defer s.indexing.Unlock()
-	if s.integers != nil {
+	if s.indexed {
 		return
 	}
-	integers := hashtable.NewWords(1)
-	for v := range s.members.All() {
+	s.bitmap, s.integers = s.members.bitmap(), hashtable.NewWords(1)
+	for i := 0; s.bitmap.words == nil && i < s.members.Len(); i++ {
 		s.budget.Check()
-		if v.IsInt64() {
-			integers.Number([]int64{v.Int()}, []int32{0}, true)
-			continue
+		if v := s.members.At(i); v.IsInt64() {
+			s.integers.Number([]int64{v.Int()}, []int32{0}, true)
+		} else {
+			s.key = row.AppendKey(s.key[:0], v)
+			s.others.Number(s.key, true)
 		}
-		s.key = row.AppendKey(s.key[:0], v)
-		s.others.Number(s.key, true)
 	}
-	s.integers = integers
+	s.indexed = true
 }
 
 // prober returns a test of membership for one goroutine.
@@ -126,7 +140,7 @@ func (s *Set) prober() func(row.Value) bool {
 	s.index()
 	return func(v row.Value) bool {
 		if v.IsInt64() {
-			return s.integers.Find([]int64{v.Int()}) != hashtable.Missing
+			return s.bitmap.bit(v.Int()) == 1 || s.integers.Find([]int64{v.Int()}) != hashtable.Missing
 		}
 		key = row.AppendKey(key[:0], v)
 		return s.others.Number(key, false) != hashtable.Missing
@@ -141,9 +155,13 @@ func (s *Set) kernel(wanted bool) vectorKernel {
 		if f.args[0].Form != vector.Ints || s.onDisk != nil {
 			return nil
 		}
+		out := f.truths()
+		if s.bitmap.words != nil {
+			s.bitmap.test(out.Ints, f.args[0].Ints, bit(!wanted))
+			return out
+		}
 		numbers = batch.Resize(numbers, f.rows)
 		s.integers.Number(f.args[0].Ints, numbers, false)
-		out := f.truths()
 		for i, number := range numbers {
 			out.Ints[i] = bit((number != hashtable.Missing) == wanted)
 		}

@@ -65,6 +65,10 @@ var (
 	InvalidPartition   = Code{248, "INVALID_PARTITION_VALUE"}
 	TooManyBytes       = Code{396, "TOO_MANY_ROWS_OR_BYTES"}
 	NullInPlainColumn  = Code{349, "CANNOT_INSERT_NULL_IN_ORDINARY_COLUMN"}
+	AliasRequired      = Code{206, "ALIAS_REQUIRED"}
+	Ambiguous          = Code{207, "AMBIGUOUS_IDENTIFIER"}
+	UnionMismatch      = Code{258, "UNION_ALL_RESULT_STRUCTURES_MISMATCH"}
+	NoSetMode          = Code{558, "EXPECTED_ALL_OR_DISTINCT"}
 	NoCommonType       = Code{386, "NO_COMMON_TYPE"}
 	Cancelled          = Code{394, "QUERY_WAS_CANCELLED"}
 	Thrown             = Code{395, "FUNCTION_THROW_IF_VALUE_IS_NON_ZERO"}

@@ -13,6 +13,7 @@ type ArrayJoin struct {
 }
 
 func (n *ArrayJoin) inputs() []*Node  { return []*Node{&n.In} }
+func (n *ArrayJoin) defines() idRange { return idRange{n.First, len(n.Arrays)} }
 func (*ArrayJoin) describe() []string { return []string{"ArrayJoin"} }
 
 func (n *ArrayJoin) divide(where []*expr.Node) (below, above []*expr.Node) {

@@ -15,6 +15,7 @@ import (
 
 // Query is a tree, and what is computed from each of its rows. It can run once.
 type Query struct {
+	Env     *expr.Env
 	Root    Node
 	Names   []string
 	Outputs []*expr.Node
@@ -36,6 +37,8 @@ func (q *Query) Columns() []catalog.Column {
 type Node interface {
 	// inputs returns where the step keeps those that it reads, so that a rewrite can replace them.
 	inputs() []*Node
+	// defines returns the columns that it adds.
+	defines() idRange
 	// describe returns its lines of EXPLAIN: a title, and then details.
 	describe() []string
 }
@@ -59,6 +62,8 @@ type System struct {
 type Filter struct {
 	In    Node
 	Where []*expr.Node
+	// Policy says that it hides rows, which no other condition may then be tested on.
+	Policy bool
 }
 
 // Compute adds columns with the ids from First on. Each is computed once for a row.

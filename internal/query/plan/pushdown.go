@@ -10,11 +10,18 @@ import (
 )
 
 // optimizer is what the rewrites share.
-type optimizer struct{ env *expr.Env }
+type optimizer struct {
+	env       *expr.Env
+	estimates map[Node]*estimate
+	// guesses says that tables are not worth sampling.
+	guesses bool
+}
 
 // Optimize rewrites the tree. Call it once, before the query is run or explained.
-func (q *Query) Optimize(env *expr.Env) {
-	o := optimizer{env}
+func (q *Query) Optimize() {
+	o := optimizer{env: q.Env, estimates: map[Node]*estimate{}}
+	q.Root = o.unnest(q.Root)
+	q.Outputs = o.unnestAll(&q.Root, q.Outputs)
 	q.Root = dropSorts(o.push(q.Root, nil))
 }
 
@@ -25,14 +32,20 @@ func (o optimizer) push(n Node, where []*expr.Node) Node {
 	var below []*expr.Node
 	switch n := n.(type) {
 	case *Filter:
-		return o.push(n.In, slices.Concat(n.Where, where))
+		if _, isTable := n.In.(*Scan); isTable || !n.Policy {
+			return o.push(n.In, slices.Concat(n.Where, where))
+		}
+		// Beneath a join the conditions could part ways, and the user's be tested first.
+		return Filtered(o.push(n.In, n.Where), where)
+	case *Join:
+		return o.pushJoin(n, where)
 	case *Scan:
 		where = o.narrowScan(n, where)
 	case *Numbers:
 		n.narrow(where)
 	case *System:
 		o.narrowSystem(n, where)
-	case *Sort:
+	case *Sort, *Union, *Repeat:
 		below, where = where, nil
 	case *LimitBy:
 		if n.Distinct {
@@ -51,17 +64,20 @@ func (o optimizer) push(n Node, where []*expr.Node) Node {
 	return Filtered(n, where)
 }
 
-// divide returns the conditions that need none of the new columns, and the others.
+// divide returns the conditions that can be tested without the new columns, as conditions on the input, and the others.
 func (n *Compute) divide(where []*expr.Node) (below, above []*expr.Node) {
-	for _, condition := range where {
-		if condition.Reads(n.First, len(n.Values)) {
-			above = append(above, condition)
-		} else {
-			below = append(below, condition)
-		}
+	// A value that is costly, or differs each time, must not be computed twice.
+	below, above = divide(where, func(condition *expr.Node) bool {
+		beneath := condition.Substitute(n.First, n.Values)
+		return !beneath.Contains((*expr.Node).IsVolatile) && beneath.Size() <= maxMovedSize
+	})
+	for i, condition := range below {
+		below[i] = condition.Substitute(n.First, n.Values)
 	}
 	return below, above
 }
+
+const maxMovedSize = 10_000
 
 // divide returns the leading conditions that need only keys, as conditions on the input, and the others.
 func (n *Aggregate) divide(where []*expr.Node) (below, above []*expr.Node) {

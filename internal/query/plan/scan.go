@@ -131,11 +131,7 @@ func (s *Scan) describe() []string {
 	mode := [...]string{rmt.Final: " FINAL", rmt.FinalPerPartition: " FINAL in each partition", rmt.Stored: ""}[s.Options.Mode]
 	lines := []string{"Read " + catalog.Quote(s.Table.Name()) + mode, "Key: full scan"}
 	if s.seek.columns > 0 {
-		ranges := len(s.seek.ranges)
-		if s.seek.members != nil {
-			ranges = s.seek.members.values.Len()
-		}
-		lines[1] = fmt.Sprintf("Key: seek on %s (ranges: %d)", strings.Join(catalog.KeyText(schema, schema.OrderBy[:s.seek.columns]), ", "), ranges)
+		lines[1] = fmt.Sprintf("Key: seek on %s (ranges: %d)", strings.Join(catalog.KeyText(schema, schema.OrderBy[:s.seek.columns]), ", "), s.seek.count())
 	}
 	if s.partitions > 0 {
 		lines = append(lines, fmt.Sprintf("Partitions: %d of %d", s.partitionsRead, s.partitions))
@@ -150,10 +146,15 @@ func (s *Scan) describe() []string {
 	return append(lines, s.storage())
 }
 
-// storage says where the table's rows are now.
-func (s *Scan) storage() string {
+func (s *Scan) stats() rmt.ColumnStats {
 	stats, err := s.Snapshot.ColumnStats(s.Table, nil)
 	catalog.Must(err)
+	return stats
+}
+
+// storage says where the table's rows are now.
+func (s *Scan) storage() string {
+	stats := s.stats()
 	return fmt.Sprintf("Storage: %d rows in %d column segments, %d in their deltas, about %d only as rows",
 		stats.SegmentRows, stats.Segments, stats.DeltaRows, max(stats.EstimatedRows-stats.SegmentRows, 0))
 }

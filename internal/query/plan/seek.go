@@ -12,8 +12,8 @@ import (
 // conditions are still tested. The zero value is all keys.
 type seek struct {
 	ranges []rmt.Range
-	// columns is how many of the key's values are narrowed, and fixed how many to just one.
-	columns, fixed int
+	// columns is how many of the key's values are narrowed, points how many to a list, and fixed how many to just one.
+	columns, points, fixed int
 	// exact says that each range is one whole key.
 	exact bool
 
@@ -22,6 +22,14 @@ type seek struct {
 	members *points
 	// met is a condition that all those keys meet.
 	met *expr.Node
+}
+
+// count returns the number of ranges.
+func (s *seek) count() int {
+	if s.members != nil {
+		return s.members.values.Len()
+	}
+	return len(s.ranges)
 }
 
 const (
@@ -40,6 +48,7 @@ func (o optimizer) findSeek(key, where []*expr.Node) (s seek) {
 		if s.columns += p.width; len(prefixes) == 1 && p.values.Len() == 1 {
 			s.fixed = s.columns
 		}
+		s.points = s.columns
 		if p.set != nil && len(prefixes) == 1 && p.values.Len() > seeksPerScan {
 			s.prefix, s.members, s.met = prefixes[0], p, p.set
 			return s

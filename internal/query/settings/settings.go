@@ -19,9 +19,10 @@ import (
 // Query is the settings of a statement.
 type Query struct {
 	// Final is nil unless it was set: a mirror is then read as FINAL, and other tables are not.
-	Final             *bool
-	FinalPerPartition bool
-	ReadOnly          bool
+	Final                           *bool
+	FinalPerPartition               bool
+	ReadOnly                        bool
+	JoinUseNulls, JoinsWithoutAlias bool
 	Limits
 	Result Result
 	Rules  expr.Rules
@@ -87,6 +88,12 @@ var honouredSettings = map[string]honoured{
 	"aggregate_functions_null_for_empty": flag(
 		func(q *Query, on bool) { q.Rules.NullForEmpty = on }, func(q *Query) bool { return q.Rules.NullForEmpty }),
 	"session_timezone": {setZone, lastGiven("session_timezone")},
+	"join_use_nulls":   flag(func(q *Query, on bool) { q.JoinUseNulls = on }, func(q *Query) bool { return q.JoinUseNulls }),
+	"joined_subquery_requires_alias": flag(
+		func(q *Query, on bool) { q.JoinsWithoutAlias = !on }, func(q *Query) bool { return !q.JoinsWithoutAlias }),
+	"union_default_mode":     setMode("union_default_mode"),
+	"intersect_default_mode": setMode("intersect_default_mode"),
+	"except_default_mode":    setMode("except_default_mode"),
 	"readonly": {
 		set: func(q *Query, value string) bool {
 			q.ReadOnly = q.ReadOnly || value != "0"

@@ -5,18 +5,19 @@ type ArrayJoin struct {
 	Arrays []*Expr
 	// Left keeps a row whose arrays are empty.
 	Left bool
+	// After is how many of the query's joins come before it.
+	After int
 }
 
 func (p *parser) atArrayJoin() bool {
 	return p.at("ARRAY JOIN") || p.at("LEFT ARRAY JOIN") || p.at("INNER ARRAY JOIN")
 }
 
-func (p *parser) arrayJoins() (joins []ArrayJoin) {
+func (p *parser) arrayJoins(s *Select) {
 	for p.atArrayJoin() {
 		left := p.accept("LEFT")
 		p.accept("INNER")
 		p.expect("ARRAY JOIN")
-		joins = append(joins, ArrayJoin{Left: left, Arrays: list(p, p.aliased)})
+		s.ArrayJoins = append(s.ArrayJoins, ArrayJoin{Left: left, After: len(s.Joins), Arrays: list(p, p.aliased)})
 	}
-	return joins
 }

@@ -29,7 +29,8 @@ type Join struct {
 // tables reads all that follows FROM.
 func (p *parser) tables(s *Select) {
 	s.From = p.from()
-	for !p.atArrayJoin() {
+	for {
+		p.arrayJoins(s)
 		j, ok := p.joinOperator()
 		if !ok {
 			return

@@ -121,6 +121,8 @@ func (p *parser) binary(level int) *Expr {
 			left = p.operation(op.function, left)
 		case op.level == levelBetween:
 			left = p.between(op.function == "between", left)
+		case p.atQuantifier():
+			left = p.quantified(op.function, left)
 		case op.function == chained && (op.level <= levelAnd || op.level == levelConcat):
 			right := p.binary(op.level + 1) // one flat call, so that a long chain is not deep
 			left.Args, left.height = append(left.Args, right), max(left.height, right.height+1)

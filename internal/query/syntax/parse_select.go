@@ -21,7 +21,7 @@ func (p *parser) clauses() *Select {
 	if p.accept("FROM") {
 		p.tables(s)
 	}
-	s.ArrayJoins = p.arrayJoins()
+	p.arrayJoins(s) // which needs no FROM
 	p.filters(s)
 	if p.accept("GROUP BY") {
 		p.refuse("ROLLUP", "CUBE", "GROUPING SETS")

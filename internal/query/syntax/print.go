@@ -10,15 +10,12 @@ import (
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
-// ColumnName returns what ClickHouse calls the column that e computes.
-func (e *Expr) ColumnName() string {
-	if e.Kind == Name && e.Alias == "" {
-		return e.Name
-	}
-	return string(e.appendName(nil))
+// ColumnName returns what ClickHouse calls the column that e computes. It asks label what each name in e is called.
+func (e *Expr) ColumnName(label func(name *Expr) string) string {
+	return string(e.appendName(nil, label))
 }
 
-func (e *Expr) appendName(dst []byte) []byte {
+func (e *Expr) appendName(dst []byte, label func(*Expr) string) []byte {
 	switch {
 	case e.Alias != "":
 		return append(dst, e.Alias...)
@@ -26,10 +23,12 @@ func (e *Expr) appendName(dst []byte) []byte {
 		return e.appendLiteral(dst)
 	case e.Kind == Star:
 		return append(dst, '*')
+	case e.Kind == Name:
+		return append(dst, label(e)...)
 	case e.Kind != Call:
 		return append(dst, e.Name...)
 	}
-	return e.appendCall(dst, (*Expr).appendName)
+	return e.appendCall(dst, func(arg *Expr, dst []byte) []byte { return arg.appendName(dst, label) })
 }
 
 func (e *Expr) appendCall(dst []byte, appendArg func(*Expr, []byte) []byte) []byte {
