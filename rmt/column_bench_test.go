@@ -219,6 +219,24 @@ func BenchmarkOverwrite(b *testing.B) {
 	}
 }
 
+// BenchmarkBacklog writes as many random updates as a fifth of the rows, in large batches, to a settled table.
+func BenchmarkBacklog(b *testing.B) {
+	for _, name := range []string{"rows only", "columns"} {
+		b.Run(name, func(b *testing.B) {
+			x := loadOrderLines(b, ColumnOptions{Off: name == "rows only"})
+			for b.Loop() {
+				b.StopTimer()
+				noError(b, x.db.Optimize(b.Context(), x.table, nil))
+				b.StartTimer()
+				const batchRows = 50_000
+				for range *benchRows / 5 / batchRows {
+					x.update(b, batchRows)
+				}
+			}
+		})
+	}
+}
+
 // BenchmarkOneKey commits and reads single rows.
 func BenchmarkOneKey(b *testing.B) {
 	for _, name := range []string{"rows only", "columns"} {

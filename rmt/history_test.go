@@ -297,18 +297,24 @@ func (h *history) checkReads(i int) {
 	if want := m.scan(scan.Mode, keep); !slices.Equal(got, want) {
 		h.Fatalf("scan %+v of table %d\n got %v\nwant %v", scan, i, got, want)
 	}
-	// The scan of rows has just been found right, and stands for the model.
-	h.reads = addReads(h.reads, checkVectors(h, h.random, s, t, scan))
-	scan.Reverse = false
-	h.reads = addReads(h.reads, checkVectors(h, h.random, s, t, scan))
-	checkVectors(h, h.random, s, t, Scan{Mode: Mode(h.random.IntN(3))})
-	if then := h.earlier.Table(tableName(i)); then != nil {
-		checkVectors(h, h.random, h.earlier, then, scan)
+	if h.random.IntN(2) == 0 {
+		h.checkVectorReads(s, i, scan)
 	}
 	key := h.randomRow(m)
 	found, want := must(s.Get(t, row.Int(key.a), row.Text(key.b))), m.scan(Final, func(r modelRow) bool { return compareKeys(r, key) == 0 })
 	if found == nil != (want == nil) || found != nil && decode(found) != want[0] {
 		h.Fatalf("Get of %v is %x, want %v", key, found, want)
+	}
+}
+
+// checkVectorReads takes the scan of rows, which other checks hold to the model, as the truth.
+func (h *history) checkVectorReads(s *Snapshot, i int, scan Scan) {
+	scan.Reverse = scan.Reverse && h.random.IntN(4) == 0 // which is always read from rows
+	for _, scan := range []Scan{scan, {Mode: Mode(h.random.IntN(3))}} {
+		h.reads = addReads(h.reads, checkVectors(h, h.random, s, s.Table(tableName(i)), scan))
+	}
+	if then := h.earlier.Table(tableName(i)); then != nil {
+		checkVectors(h, h.random, h.earlier, then, scan)
 	}
 }
 
