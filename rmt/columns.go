@@ -6,6 +6,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+
+	"golang.org/x/sync/errgroup"
 )
 
 // ColumnOptions tune the column segments of a store. They change no result, and the
@@ -57,13 +59,13 @@ func (db *DB) keepsColumns(t *Table) bool { return !db.columns.limits.off && !t.
 // Optimize is [DB.Compact], and returns once column segments cover the commits made
 // before it. They span partitions, so it brings those of the whole table up to date.
 func (db *DB) Optimize(ctx context.Context, t *Table, p *Partition) error {
-	if err := db.Compact(ctx, t, p); err != nil {
-		return err
+	var compaction errgroup.Group
+	compaction.Go(func() error { return db.Compact(ctx, t, p) })
+	err := db.coverWithSegments(ctx, t.ID())
+	if err != nil {
+		err = fmt.Errorf("table %s: %w", t.Name(), err)
 	}
-	if err := db.coverWithSegments(ctx, t.ID()); err != nil {
-		return fmt.Errorf("table %s: %w", t.Name(), err)
-	}
-	return nil
+	return cmp.Or(compaction.Wait(), err)
 }
 
 // coverWithSegments walks a table's keys once, folds each delta that has an earlier commit, and fills each gap.
