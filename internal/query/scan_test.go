@@ -13,7 +13,7 @@ const filledRows = 12_000
 
 // openFilled has a table in several files, so that it can be split. Its row n has the key (n / 100, n % 100).
 func openFilled(t testing.TB, partitionBy string) *sqltest.Store {
-	s := sqltest.Open(t, query.Options{Limits: query.Limits{Threads: 3}})
+	s := sqltest.RowsOnly(query.Limits{Threads: 3}).Open(t) // how many rows are read does depend on the path
 	s.Must("CREATE TABLE t (a UInt32, b UInt8, n UInt32, s String) ENGINE = ReplacingMergeTree " + partitionBy + " ORDER BY (a, b)")
 	for first := 0; first < filledRows; first += filledRows / 4 {
 		s.Must(fmt.Sprintf("INSERT INTO t SELECT intDiv(number, 100), number %% 100, number, repeat(toString(number), 40) FROM numbers(%d, %d)", first, filledRows/4))

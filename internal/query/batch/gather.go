@@ -2,6 +2,7 @@ package batch
 
 import (
 	"math"
+	"slices"
 
 	"github.com/rmtsync/rmtsync/rmt/row"
 	"github.com/rmtsync/rmtsync/rmt/vector"
@@ -117,4 +118,13 @@ func Repeat(out *vector.Vector, t row.Type, v row.Value, n int) *vector.Vector {
 	var one vector.Vector
 	one.Fill(t, []row.Value{v})
 	return Gather(&one, make([]int32, n), out)
+}
+
+// Reserve makes room for more elements. Append grows a large slice by a quarter, and so would copy it five times over.
+func Reserve[T any](s []T, more int) []T {
+	const mostAhead = 4 << 20
+	if cap(s)-len(s) >= more {
+		return s
+	}
+	return slices.Grow(s, max(more, min(len(s), mostAhead)))
 }

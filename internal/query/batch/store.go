@@ -3,7 +3,6 @@ package batch
 import (
 	"iter"
 	"math"
-	"slices"
 
 	"github.com/rmtsync/rmtsync/rmt/row"
 	"github.com/rmtsync/rmtsync/rmt/vector"
@@ -83,31 +82,22 @@ func (s *Store) extend(v, from *vector.Vector) {
 		*v = vector.Vector{Values: values}
 	}
 	if v.Form == vector.Values {
-		v.Values = doubled(v.Values, size)
+		v.Values = Reserve(v.Values, size)
 		for i := range size {
 			v.Values = append(v.Values, from.At(i))
 		}
 		return
 	}
 	if v.Form == vector.Ints {
-		v.Ints = append(doubled(v.Ints, size), from.Ints...)
+		v.Ints = append(Reserve(v.Ints, size), from.Ints...)
 		v.Min, v.Max = min(v.Min, from.Min), max(v.Max, from.Max)
 	} else {
-		v.Floats = append(doubled(v.Floats, size), from.Floats...)
+		v.Floats = append(Reserve(v.Floats, size), from.Floats...)
 	}
 	if len(v.Nulls) > 0 || len(from.Nulls) > 0 {
 		v.Nulls = append(v.Nulls, make([]bool, s.rows+size-len(v.Nulls))...)
 		copy(v.Nulls[s.rows:], from.Nulls)
 	}
-}
-
-// doubled makes room for more elements. Append grows a large slice by a quarter, and so would copy it five times over.
-func doubled[T any](s []T, more int) []T {
-	const mostAhead = 4 << 20
-	if cap(s)-len(s) >= more {
-		return s
-	}
-	return slices.Grow(s, max(more, min(len(s), mostAhead)))
 }
 
 // Seal follows the last row. The strings of a small store become a dictionary, so that

@@ -55,6 +55,7 @@ type tableReader struct {
 	node   *plan.Scan
 	cursor *rmt.VectorCursor
 	batch  batch.Batch
+	whole  vector.Vector
 	bytes  int
 	// known is the dictionaries, by column, that were last found to hold no unknown cell.
 	known map[int]*vector.Dictionary
@@ -85,7 +86,12 @@ func (r Runner) countRead(rows, bytes int) {
 
 func (t *tableReader) Load(column int, rows []int32, spare *vector.Vector) *vector.Vector {
 	position := column - t.node.Scope.First
-	catalog.Must(t.cursor.Column(position, rows, spare))
+	if 2*len(rows) > t.batch.Len() { // decoding all is then quicker than finding each
+		catalog.Must(t.cursor.Column(position, nil, &t.whole))
+		batch.Gather(&t.whole, rows, spare)
+	} else {
+		catalog.Must(t.cursor.Column(position, rows, spare))
+	}
 	t.bytes += 8 * spare.Len()
 	switch {
 	case spare.Form == vector.Values:

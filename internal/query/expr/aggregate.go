@@ -115,5 +115,6 @@ func groupAt(groups []int32, i int) int {
 
 // grown returns states with zeros added until there are n.
 func grown[T any](states []T, n int) []T {
-	return append(states, make([]T, max(n-len(states), 0))...)
+	more := max(n-len(states), 0)
+	return append(batch.Reserve(states, more), make([]T, more)...)
 }

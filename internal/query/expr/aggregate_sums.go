@@ -2,8 +2,6 @@ package expr
 
 import (
 	"math"
-	"math/big"
-	"math/bits"
 
 	"github.com/rmtsync/rmtsync/rmt/row"
 	"github.com/rmtsync/rmtsync/rmt/vector"
@@ -142,78 +140,74 @@ func (s *wordSum[T]) Merge(group int, state row.Row) row.Row {
 func (s *wordSum[T]) Result(group int) row.Value { return s.value(s.totals[group]) }
 func (s *wordSum[T]) Bytes() int                 { return 8 * cap(s.totals) }
 
-// decimalSum adds exactly: in 128 bits, which no number of 64-bit cells overflows, and wider cells apart.
+// decimalSum adds exactly. A group's total is in two parts: what was added in 64 bits, and the rest.
 type decimalSum struct {
 	name        string
 	storedBytes int
-	totals      []int128
-	wide        map[int]row.Value
-}
-
-type int128 struct {
-	low  uint64
-	high int64
-}
-
-func (t *int128) add(n int64) {
-	low, carry := bits.Add64(t.low, uint64(n), 0)
-	t.low, t.high = low, t.high+n>>63+int64(carry)
-}
-
-func (t int128) value() row.Value {
-	if t.high == int64(t.low)>>63 {
-		return row.Int(int64(t.low))
-	}
-	n := new(big.Int).Lsh(big.NewInt(t.high), 64)
-	return row.BigInt(n.Add(n, new(big.Int).SetUint64(t.low)))
+	totals      []int64
+	rests       map[int]row.Value
+	// reach is no less than the magnitude of any of totals. Vectors that keep it within 64 bits are added unchecked.
+	reach uint64
 }
 
 func (s *decimalSum) Grow(groups int) { s.totals = grown(s.totals, groups) }
 
 func (s *decimalSum) Add(groups []int32, rows int, args []*vector.Vector) {
-	v, totals := args[0], s.totals
-	limit := math.MaxInt64 / int64(rows)
-	switch {
-	case v.Form == vector.Ints && groups != nil:
-		for i, n := range v.Ints[:len(groups)] {
-			totals[groups[i]].add(n)
-		}
-	case v.Form == vector.Ints && (span{-limit, limit}).holds(spanOf(v)):
-		var total [1]int64
-		addAll(total[:], nil, v.Ints)
-		totals[0].add(total[0])
-	default:
-		for i := range rows {
-			s.addValue(groupAt(groups, i), v.At(i))
-		}
+	v := args[0]
+	if v.Form == vector.Ints && s.hasRoom(max(magnitude(row.Int(v.Min)), magnitude(row.Int(v.Max))), rows) {
+		addAll(s.totals, groups, v.Ints)
+		return
 	}
+	for i := range rows {
+		s.addValue(groupAt(groups, i), v.At(i))
+	}
+}
+
+// hasRoom reports whether that many numbers up to a magnitude can be added unchecked, and if so counts them.
+func (s *decimalSum) hasRoom(most uint64, rows int) bool {
+	if most > math.MaxInt64/2/uint64(rows) {
+		return false
+	}
+	if s.reach > math.MaxInt64/2 && len(s.totals) <= rows { // with more groups, this would cost more than it saves
+		for group, total := range s.totals {
+			s.addRest(group, row.Int(total))
+		}
+		clear(s.totals)
+		s.reach = 0
+	}
+	if s.reach > math.MaxInt64/2 {
+		return false
+	}
+	s.reach += most * uint64(rows)
+	return true
 }
 
 func (s *decimalSum) addValue(group int, v row.Value) {
-	switch {
-	case v.IsInt64():
-		s.totals[group].add(v.Int())
-		return
-	case v.IsVerbatim():
+	if v.IsVerbatim() {
 		refuseVerbatim(s.name, v)
-	case s.wide == nil:
-		s.wide = map[int]row.Value{}
 	}
-	s.wide[group] = exactSum(s.widePart(group), v)
+	total := exactSum(row.Int(s.totals[group]), v)
+	if !total.IsInt64() {
+		s.addRest(group, total)
+		total = row.Int(0)
+	}
+	s.totals[group], s.reach = total.Int(), max(s.reach, magnitude(total))
 }
 
-func (s *decimalSum) widePart(group int) row.Value {
-	if part, ok := s.wide[group]; ok {
-		return part
+func (s *decimalSum) addRest(group int, v row.Value) {
+	if rest, ok := s.rests[group]; ok {
+		v = exactSum(rest, v)
+	} else if s.rests == nil {
+		s.rests = map[int]row.Value{}
 	}
-	return row.Int(0)
+	s.rests[group] = v
 }
 
 func (s *decimalSum) total(group int) row.Value {
-	if s.wide == nil {
-		return s.totals[group].value()
+	if rest, ok := s.rests[group]; ok {
+		return exactSum(rest, row.Int(s.totals[group]))
 	}
-	return exactSum(s.totals[group].value(), s.widePart(group))
+	return row.Int(s.totals[group])
 }
 
 func (s *decimalSum) Save(dst row.Row, group int) row.Row { return dst.Append(s.total(group)) }
@@ -227,8 +221,8 @@ func (s *decimalSum) Merge(group int, state row.Row) row.Row {
 func (s *decimalSum) Result(group int) row.Value { return checkDecimal(s.total(group), s.storedBytes) }
 
 func (s *decimalSum) Bytes() int {
-	const wideBytes = 100
-	return 16*cap(s.totals) + wideBytes*len(s.wide)
+	const restBytes = 100
+	return 8*cap(s.totals) + restBytes*len(s.rests)
 }
 
 type average struct {

@@ -54,12 +54,20 @@ func plainLike(pattern string) func(s []byte) bool {
 		}
 		s = s[len(first):]
 		for _, part := range middle {
-			at := bytes.Index(s, part)
+			at := index(s, part)
 			if at < 0 {
 				return false
 			}
 			s = s[at+len(part):]
 		}
-		return bytes.HasSuffix(s, last)
+		return len(last) == 0 || bytes.HasSuffix(s, last)
 	}
+}
+
+// index is [bytes.Index], which takes two more calls to get to a single byte.
+func index(s, part []byte) int {
+	if len(part) == 1 {
+		return bytes.IndexByte(s, part[0])
+	}
+	return bytes.Index(s, part)
 }

@@ -89,7 +89,8 @@ func likeness(flags string, wanted bool) func(*call) *Node {
 		c.want(isString)
 		if c.args[1].IsConstant() && flags == "" {
 			if test := plainLike(string(c.args[1].Value.Bytes())); test != nil {
-				return c.strict(uint8Type, func(f *frame) row.Value { return boolean(test(f.v[0].Bytes()) == wanted) })
+				n := c.strict(uint8Type, func(f *frame) row.Value { return boolean(test(f.v[0].Bytes()) == wanted) })
+				return programmed(n, textTestProgram(test, wanted))
 			}
 		}
 		pattern := c.pattern(func(like string) string {

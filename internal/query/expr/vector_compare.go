@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"github.com/rmtsync/rmtsync/internal/query/batch"
 	"github.com/rmtsync/rmtsync/rmt/row"
 	"github.com/rmtsync/rmtsync/rmt/vector"
 )
@@ -97,5 +98,33 @@ func nullTestKernel(wanted bool) vectorKernel {
 			f.out.Ints[i] = bit(f.args[0].At(i).IsNull() == wanted)
 		}
 		return &f.out
+	}
+}
+
+// textTestProgram tests the strings of a column in one loop. Others, and codes, are better done by [Machine.rowProgram].
+func textTestProgram(test func(s []byte) bool, wanted bool) func(*Machine, *Node) Program {
+	return func(m *Machine, n *Node) Program {
+		general, column := m.rowProgram(n), n.Args[0]
+		if !column.IsColumn() {
+			return general
+		}
+		var out vector.Vector
+		return func(b *batch.Batch) *vector.Vector {
+			v := b.Column(column.column)
+			if v.Form != vector.Values {
+				return general(b)
+			}
+			out.Reset(vector.Ints, b.Len())
+			out.Min, out.Max = 0, 1
+			for i, s := range v.Values {
+				if s.IsVerbatim() {
+					return general(b)
+				} else if s.IsNull() {
+					out.SetNull(i)
+				}
+				out.Ints[i] = bit(test(s.Bytes()) == wanted)
+			}
+			return &out
+		}
 	}
 }

@@ -3,6 +3,8 @@ package hashtable
 import (
 	"bytes"
 	"hash/maphash"
+
+	"github.com/rmtsync/rmtsync/internal/query/batch"
 )
 
 var stringSeed = maphash.MakeSeed()
@@ -47,8 +49,8 @@ func (t *Strings) Number(key []byte, insert bool) int32 {
 	if t.isFull() {
 		t.grow(func(number int) uint64 { return uint64(t.hashes[number]) & t.mask() })
 	}
-	t.data = append(t.data, key...)
-	t.ends = append(t.ends, len(t.data))
-	t.hashes = append(t.hashes, hash)
+	t.data = append(batch.Reserve(t.data, len(key)), key...)
+	t.ends = append(batch.Reserve(t.ends, 1), len(t.data))
+	t.hashes = append(batch.Reserve(t.hashes, 1), hash)
 	return t.link(uint64(hash) & t.mask())
 }

@@ -89,6 +89,8 @@ type Finder struct {
 	numbers []int32
 	cell    row.Row
 	coded   []translation // by column
+	grid    grid
+	gridded []int32
 }
 
 // translation is the words of a dictionary's entries, or 0 where none is known yet.
@@ -110,6 +112,15 @@ func (t *Table) Finder() *Finder { return &Finder{table: t, coded: make([]transl
 // Number takes a vector for each column, and returns the number of each row's key.
 // The caller may change the result, which is valid until the next call.
 func (f *Finder) Number(columns []*vector.Vector) []int32 {
+	if !f.grid.covers(columns) {
+		return f.hashed(columns)
+	}
+	f.gridded = batch.Resize(f.gridded, columns[0].Len())
+	f.grid.number(f.gridded, columns, f.hashed)
+	return f.gridded
+}
+
+func (f *Finder) hashed(columns []*vector.Vector) []int32 {
 	n := columns[0].Len()
 	f.numbers = batch.Resize(f.numbers, n)
 	if len(columns) == 1 && isPlain(columns[0]) {

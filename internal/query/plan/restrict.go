@@ -92,8 +92,9 @@ func (r restriction) onScan(f *Filter, s *Scan, id int) Node {
 	if r.share < leadingShare {
 		where = slices.Insert(slices.Clone(f.Where), 0, member)
 	}
+	// A seek that meets a condition stays, as that is no longer among those tested.
 	if s.seek.met == nil && s.seeksPay(r.set.Members().Len()) {
-		if seek := r.findSeek(s.key(), where); seek.columns > s.seek.columns || seek.points > s.seek.points {
+		if seek := r.findSeek(s.key(), where); seek.points > s.seek.points && s.seeksPay(seek.count()) {
 			s.seek, s.Options.Ranges = seek, seek.ranges
 		}
 	}

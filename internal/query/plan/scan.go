@@ -39,6 +39,11 @@ func (o optimizer) narrowScan(s *Scan, where []*expr.Node) []*expr.Node {
 	}
 	key := s.key()
 	s.seek = o.findSeek(key, o.withImplied(where, key))
+	if s.seek.members != nil && s.stats().SegmentRows > seeksPerScan && !s.seeksPay(s.seek.count()) {
+		large := s.seek.met
+		others, _ := extract(where, func(n *expr.Node) bool { return n != large })
+		s.seek = o.findSeek(key, others)
+	}
 	s.Options.Ranges = s.seek.ranges
 	o.siftPartitions(s, where)
 	if met := s.seek.met; met != nil {

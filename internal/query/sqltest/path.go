@@ -46,6 +46,11 @@ func Paths(seed uint64) []Path {
 	return paths
 }
 
+// RowsOnly returns a path without column segments.
+func RowsOnly(limits query.Limits) Path {
+	return Path{limits: limits, columns: rmt.ColumnOptions{Off: true}}
+}
+
 // Spills reports whether all that can spill does.
 func (p Path) Spills() bool { return p.limits.SpillAfter > 0 }
 
