@@ -77,6 +77,8 @@ func New(db *rmt.DB, config Config) (*Pipeline, error) {
 	if problem := config.checkSinkKind(records); problem != nil {
 		return nil, fmt.Errorf("%s: %s", problem.Cause, problem.Fix)
 	}
+	// Only Run stores this, but the status must not show a stop that the start ends.
+	records.ApplyToAll(state.Started{}, p.policy())
 	p.status.Load(records)
 	return p, nil
 }

@@ -72,8 +72,6 @@ func (w *waiter) obstacle(s *Snapshot) error {
 		return fmt.Errorf("source %s is paused. Fix: rmtsync resume %s", s.name, s.name)
 	case s.source.state == api.SourceStopped && failedAnew:
 		return fmt.Errorf("source %s has stopped: %w", s.name, s.source.problem)
-	case s.source.attempt == 0:
-		return nil // the start is about to end some stops
 	}
 	// The source looks at the tables that it halted before it answers a mark.
 	lookedAgain := w.raised != nil || failedAnew
