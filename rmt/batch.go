@@ -161,9 +161,7 @@ func (b *Batch) spillBuffer() (err error) {
 	b.db.activity.recordSpill()
 	b.db.makeRoom(int64(b.buffer.size()))
 	if b.spill == nil {
-		if b.spill, err = b.db.newSpill(); err != nil {
-			return err
-		}
+		b.spill = &spill{db: b.db}
 	}
 	if err = b.spill.add(b.buffer.sorted); err == nil {
 		b.emptyBuffer()

@@ -47,14 +47,7 @@ func (b *Batch) commit(durability *pebble.WriteOptions) error {
 		out = logged{b.db, b.db.store.NewBatchWithSize(b.buffer.size()), durability}
 	}
 	defer out.close()
-	writes := b.buffer.sorted
-	if b.spill != nil {
-		if err := b.spillBuffer(); err != nil {
-			return err
-		}
-		writes = b.spill.sorted
-	}
-	if err := out.add(writes); err != nil {
+	if err := b.handOver(out); err != nil {
 		return err
 	}
 	publish := b.publishRows
@@ -69,6 +62,21 @@ func (b *Batch) commit(durability *pebble.WriteOptions) error {
 	}
 	b.db.activity.record(b.written, b.bulk, large)
 	return nil
+}
+
+// handOver gives out all the batch's writes.
+func (b *Batch) handOver(out commitTarget) error {
+	if b.spill == nil {
+		return out.add(b.buffer.sorted)
+	}
+	if err := b.spillBuffer(); err != nil {
+		return err
+	}
+	if files, ok := out.(*ingestion); ok && b.spill.store == nil {
+		files.files = pathsOf(b.spill.files) // which the spill still reads for the deltas
+		return nil
+	}
+	return out.add(b.spill.sorted)
 }
 
 // publishRows shares the write lock with other commits. Holding it keeps a drop or
@@ -227,7 +235,7 @@ type ingestion struct {
 
 func (i *ingestion) add(writes writeSource) error {
 	files, err := i.db.writeFiles(writes, replacingMerger)
-	i.files = append(i.files, files...)
+	i.files = append(i.files, pathsOf(files)...)
 	return err
 }
 

@@ -1,6 +1,8 @@
 package rmt
 
 import (
+	"bytes"
+	"context"
 	"errors"
 	"fmt"
 
@@ -16,9 +18,23 @@ func (db *DB) scratchPath(kind string) string {
 	return db.fs.PathJoin(db.dir, scratchDir, fmt.Sprintf("%s-%d", kind, db.lastScratch.Add(1)))
 }
 
+// tableFile is a file of writes to the keys from low to high, both included.
+type tableFile struct {
+	path      string
+	low, high []byte
+}
+
+func pathsOf(files []tableFile) []string {
+	paths := make([]string, len(files))
+	for i, f := range files {
+		paths[i] = f.path
+	}
+	return paths
+}
+
 // writeFiles writes synced, non-overlapping tables for Pebble to ingest. No file
 // spans two key spaces, or a note would make its rows overlap every table between.
-func (db *DB) writeFiles(writes writeSource, merger *pebble.Merger) (paths []string, err error) {
+func (db *DB) writeFiles(writes writeSource, merger *pebble.Merger) (files []tableFile, err error) {
 	options := db.writerOptions
 	options.MergerName = merger.Name
 	var (
@@ -38,13 +54,15 @@ func (db *DB) writeFiles(writes writeSource, merger *pebble.Merger) (paths []str
 			if err := finish(); err != nil {
 				return err
 			}
-			paths = append(paths, db.scratchPath("ingest"))
-			f, err := db.fs.Create(paths[len(paths)-1], vfs.WriteCategoryUnspecified)
+			files = append(files, tableFile{path: db.scratchPath("ingest"), low: bytes.Clone(key)})
+			f, err := db.fs.Create(files[len(files)-1].path, vfs.WriteCategoryUnspecified)
 			if err != nil {
 				return err
 			}
 			file, space, size = sstable.NewWriter(objstorageprovider.NewFileWritable(f), options), key[0], 0
 		}
+		last := &files[len(files)-1]
+		last.high = append(last.high[:0], key...)
 		size += len(key) + len(w.value)
 		switch w.op {
 		case opMerge:
@@ -54,7 +72,41 @@ func (db *DB) writeFiles(writes writeSource, merger *pebble.Merger) (paths []str
 		}
 		return file.Delete(key)
 	})
-	return paths, errors.Join(err, finish())
+	return files, errors.Join(err, finish())
+}
+
+// readFile yields the writes that [DB.writeFiles] put in a file, of the keys that start with prefix.
+func (db *DB) readFile(path string, prefix []byte, yield func(key []byte, w write) error) (err error) {
+	file, err := db.fs.Open(path)
+	if err != nil {
+		return err
+	}
+	readable, err := sstable.NewSimpleReadable(file)
+	if err != nil {
+		return errors.Join(err, file.Close())
+	}
+	reader, err := sstable.NewReader(context.Background(), readable, db.pebbleOptions().MakeReaderOptions())
+	if err != nil {
+		return errors.Join(err, readable.Close())
+	}
+	defer func() { err = errors.Join(err, reader.Close()) }()
+	it, err := reader.NewIter(sstable.NoTransforms, nil, nil, sstable.AssertNoBlobHandles)
+	if err != nil {
+		return err
+	}
+	for kv := it.SeekGE(prefix, 0); err == nil && kv != nil && bytes.HasPrefix(kv.K.UserKey, prefix); kv = it.Next() {
+		w := write{op: opDelete}
+		switch kv.Kind() {
+		case pebble.InternalKeyKindMerge:
+			w.op = opMerge
+		case pebble.InternalKeyKindSet:
+			w.op = opSet
+		}
+		if w.value, _, err = kv.Value(nil); err == nil {
+			err = yield(kv.K.UserKey, w)
+		}
+	}
+	return errors.Join(err, it.Error(), it.Close())
 }
 
 // removeFiles tidies up after a failure. What it cannot remove, the next Open does.

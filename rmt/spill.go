@@ -5,31 +5,70 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
 )
 
-// spill holds the part of a batch that outgrew memory, in a scratch store that
-// no reader sees and that the next Open removes. A value there is an op byte and
-// the write's value.
+// spill holds the part of a batch that outgrew memory, where no reader sees it and
+// the next Open removes it.
+//
+// While its runs of writes do not overlap, as in a load in key order, they are files
+// that a commit ingests as they are. Once two do, all go into a scratch store, which
+// merges them. A value there is an op byte and the write's value.
 type spill struct {
 	db    *DB
+	files []tableFile // by key
 	dir   string
 	store *pebble.DB
 }
 
-func (db *DB) newSpill() (*spill, error) {
-	options := db.pebbleOptions()
-	options.Merger, options.DisableWAL, options.MemTableSize = spillMerger, true, 256<<10
-	dir := db.scratchPath("spill")
-	store, err := pebble.Open(dir, options)
-	if err != nil {
-		return nil, errors.Join(err, db.fs.RemoveAll(dir))
+func (s *spill) add(writes writeSource) error {
+	if s.store != nil {
+		return s.addToStore(writes)
 	}
-	return &spill{db: db, dir: dir, store: store}, nil
+	files, err := s.db.writeFiles(writes, replacingMerger)
+	if err == nil && slices.ContainsFunc(files, s.overlaps) {
+		err = s.moveToStore(files)
+	}
+	if err != nil || s.store != nil {
+		s.db.removeFiles(pathsOf(files))
+		return err
+	}
+	s.files = append(s.files, files...)
+	slices.SortFunc(s.files, func(a, b tableFile) int { return bytes.Compare(a.low, b.low) })
+	return nil
 }
 
-func (s *spill) add(writes writeSource) error {
+func (s *spill) overlaps(f tableFile) bool {
+	return slices.ContainsFunc(s.files, func(o tableFile) bool { return bytes.Compare(f.low, o.high) <= 0 && bytes.Compare(o.low, f.high) <= 0 })
+}
+
+// moveToStore opens the scratch store with the spill's files and then the later ones. If it fails, the spill is as it was.
+func (s *spill) moveToStore(later []tableFile) (err error) {
+	options := s.db.pebbleOptions()
+	options.Merger, options.DisableWAL, options.MemTableSize = spillMerger, true, 256<<10
+	s.dir = s.db.scratchPath("spill")
+	if s.store, err = pebble.Open(s.dir, options); err != nil {
+		return errors.Join(err, s.db.fs.RemoveAll(s.dir))
+	}
+	for _, f := range slices.Concat(s.files, later) {
+		if err := s.addToStore(func(yield func([]byte, write) error) error { return s.db.readFile(f.path, nil, yield) }); err != nil {
+			return errors.Join(err, s.closeStore())
+		}
+	}
+	s.db.removeFiles(s.takeFiles())
+	return nil
+}
+
+// takeFiles makes the files the caller's. There are none once there is a store.
+func (s *spill) takeFiles() []string {
+	paths := pathsOf(s.files)
+	s.files = nil
+	return paths
+}
+
+func (s *spill) addToStore(writes writeSource) error {
 	var tagged []byte
 	files, err := s.db.writeFiles(func(yield func([]byte, write) error) error {
 		return writes(func(key []byte, w write) error {
@@ -38,15 +77,23 @@ func (s *spill) add(writes writeSource) error {
 		})
 	}, spillMerger)
 	if err == nil {
-		err = s.store.Ingest(context.Background(), files)
+		err = s.store.Ingest(context.Background(), pathsOf(files))
 	}
 	if err != nil {
-		s.db.removeFiles(files)
+		s.db.removeFiles(pathsOf(files))
 	}
 	return err
 }
 
 func (s *spill) lookup(key []byte) (write, bool, error) {
+	if s.store == nil {
+		if !s.overlaps(tableFile{low: key, high: key}) {
+			return write{}, false, nil
+		}
+		if err := s.moveToStore(nil); err != nil {
+			return write{}, false, err
+		}
+	}
 	value, found, err := get(s.store, key)
 	if !found {
 		return write{}, false, err
@@ -58,10 +105,31 @@ func (s *spill) lookup(key []byte) (write, bool, error) {
 func (s *spill) sorted(yield func(key []byte, w write) error) error { return s.within(nil, yield) }
 
 func (s *spill) within(prefix []byte, yield func(key []byte, w write) error) error {
-	return visitPrefix(s.store, prefix, func(key, value []byte) error { return yield(key, untag(value)) })
+	if s.store != nil {
+		return visitPrefix(s.store, prefix, func(key, value []byte) error { return yield(key, untag(value)) })
+	}
+	for _, f := range s.files {
+		if err := s.db.readFile(f.path, prefix, yield); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-func (s *spill) close() error { return errors.Join(s.store.Close(), s.db.fs.RemoveAll(s.dir)) }
+// close removes the files that no commit has ingested.
+func (s *spill) close() error {
+	s.db.removeFiles(s.takeFiles())
+	return s.closeStore()
+}
+
+func (s *spill) closeStore() error {
+	store := s.store
+	if store == nil {
+		return nil
+	}
+	s.store = nil
+	return errors.Join(store.Close(), s.db.fs.RemoveAll(s.dir))
+}
 
 func untag(value []byte) write { return write{op: op(value[0]), value: value[1:]} }
 
