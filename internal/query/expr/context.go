@@ -73,8 +73,8 @@ func randomFunctions() []function {
 			id[6], id[8] = id[6]&0x0f|0x40, id[8]&0x3f|0x80
 			return f.text(id)
 		})},
-		{"randomString", 1, 2, randomText(1, func(dst []byte) []byte { return append(dst, byte(rand.Uint32())) })},
-		{"randomPrintableASCII", 1, 2, randomText(1, func(dst []byte) []byte { return append(dst, ' '+byte(rand.Uint32N(95))) })},
+		{"randomString", 1, 2, randomText(1, func(dst []byte, bits uint64) []byte { return append(dst, byte(bits)) })},
+		{"randomPrintableASCII", 1, 2, randomText(1, func(dst []byte, bits uint64) []byte { return append(dst, ' '+byte(bits%95)) })},
 		{"randomStringUTF8", 1, 1, randomText(utf8.UTFMax, appendRandomRune)},
 	}
 }
@@ -88,28 +88,33 @@ func random(kind row.Kind, k kernel) func(*call) *Node {
 	}
 }
 
-func randomText(mostBytes int, appendOne func([]byte) []byte) func(*call) *Node {
+const checkedBytes = 1 << 16
+
+func randomText(mostBytes int, appendOne func(dst []byte, bits uint64) []byte) func(*call) *Node {
 	return func(c *call) *Node {
 		c.want(isInteger, isAny)
 		return random(row.String, func(f *frame) row.Value {
 			out, size := f.empty(), max(count(f.v[0]), 0)
 			f.reserve(size * mostBytes)
-			for range size {
-				f.budget.Check()
-				out = appendOne(out)
+			bits := rand.NewPCG(rand.Uint64(), rand.Uint64()) // several times quicker than the shared source
+			for i := range size {
+				if i%checkedBytes == 0 {
+					f.budget.Check()
+				}
+				out = appendOne(out, bits.Uint64())
 			}
 			return f.text(out)
 		})(c)
 	}
 }
 
-// appendRandomRune picks from the planes of Unicode that are in use.
-func appendRandomRune(dst []byte) []byte {
-	planes := [...]rune{0, 1, 2, 3, 14, 15, 16}
-	for {
-		n := rand.Uint64()
-		if r := planes[n>>16%uint64(len(planes))]<<16 | rune(uint16(n)); utf8.ValidRune(r) {
-			return utf8.AppendRune(dst, r)
-		}
+// usedPlanes are the planes of Unicode that are in use.
+var usedPlanes = [...]rune{0, 1, 2, 3, 14, 15, 16}
+
+func appendRandomRune(dst []byte, bits uint64) []byte {
+	r := usedPlanes[bits>>32*uint64(len(usedPlanes))>>32]<<16 | rune(uint16(bits))
+	if !utf8.ValidRune(r) {
+		r |= 1 << 16 // a surrogate
 	}
+	return utf8.AppendRune(dst, r)
 }
