@@ -29,8 +29,9 @@ func loadFor(d *database) benchmarkLoad {
 		return benchmarkLoad{
 			prepare: []string{"--initialize"}, run: []string{"--no-vacuum", "--client=2", "--rate=200", "--time=1"},
 			tables: []string{"pgbench_accounts", "pgbench_tellers", "pgbench_branches"},
-			invariant: "SELECT sum(abalance), (SELECT sum(tbalance) FROM db.pgbench_tellers), (SELECT sum(bbalance) FROM db.pgbench_branches) " +
-				"FROM db.pgbench_accounts",
+			invariant: "SELECT a.total, t.total, bbalance FROM db.pgbench_branches " +
+				"JOIN (SELECT bid, sum(abalance) AS total FROM db.pgbench_accounts GROUP BY bid) AS a USING bid " +
+				"JOIN (SELECT bid, sum(tbalance) AS total FROM db.pgbench_tellers GROUP BY bid) AS t USING bid",
 		}
 	}
 	shape := []string{"oltp_write_only", "--tables=1", "--table-size=40000"}
@@ -104,7 +105,9 @@ func TestKillsDuringTheCopyAndTheStreamUnderLoad(t *testing.T) {
 
 		for kill := range 3 {
 			seen := snapshots.Load()
-			rig.Eventually(d, "changes flow and are read", func() bool { return largest().Rows.Updated > 0 && snapshots.Load() > seen })
+			rig.Eventually(d, "changes flow and are read, from the deltas of column segments too", func() bool {
+				return largest().Rows.Updated > 0 && snapshots.Load() > seen && daemon.Metrics()[`rmtsync_storage_scanned_rows_total{from="deltas"}`] > 0
+			})
 			time.Sleep(time.Duration(random.IntN(300)) * time.Millisecond)
 			if kill == 1 {
 				d.must(s.crashAndRecover())

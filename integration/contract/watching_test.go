@@ -49,7 +49,8 @@ func TestADamagedMirrorSaysSoAndResyncMendsIt(t *testing.T) {
 			}
 		}
 		daemon.Restart()
-		if got, err := daemon.TryQuery("SELECT sum(n) FROM db.items"); err == nil || !strings.Contains(err.Error(), "damaged") {
+		// Column segments still answer a scan. A read in reverse takes the rows.
+		if got, err := daemon.TryQuery("SELECT n FROM db.items ORDER BY id DESC FORMAT Null"); err == nil || !strings.Contains(err.Error(), "damaged") {
 			d.Fatalf("the damaged table gave %q, %v", got, err)
 		}
 		if daemon.Metrics()["rmtsync_storage_damaged_reads_total"] == 0 {

@@ -25,7 +25,7 @@ func TestDemo(t *testing.T) {
 		printed.WriteString(lines.Text() + "\n")
 	}
 	tour := printed.String()
-	for _, want := range []string{`41 │ refunded +│ +\S+ │ +[1-9]`, `42 │ delivered │ +\S+ │ +0 │`, `42 │ returned +│ +\S+ │ +[1-9]`, `found[^\n]*\n[^\n]*│ +0 │`, `42 │ +\d+ │ +1 │`} {
+	for _, want := range []string{`41 │ refunded +│ +\S+ │ +[1-9]`, `42 │ delivered │ +\S+ │ +0 │`, `42 │ returned +│ +\S+ │ +[1-9]`, `(?s)│ Hugo +│ +1 │.*│ Ines +│ +1 │`, `found[^\n]*\n[^\n]*│ +0 │`, `42 │ +\d+ │ +1 │`} {
 		if !regexp.MustCompile(want).MatchString(tour) {
 			t.Fatalf("nothing matches %s in:\n%s", want, tour)
 		}

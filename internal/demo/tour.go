@@ -23,7 +23,7 @@ type tour struct {
 
 func (t *tour) run(ctx context.Context) error {
 	fmt.Fprintln(t.Out, "A small shop is sending its changes to a Kafka broker in this process, and rmtsync mirrors them.")
-	for _, step := range []func(context.Context) error{t.loadHistory, t.update, t.remove} {
+	for _, step := range []func(context.Context) error{t.loadHistory, t.update, t.join, t.remove} {
 		if err := step(ctx); err != nil {
 			return err
 		}
@@ -55,8 +55,23 @@ func (t *tour) update(ctx context.Context) error {
 	return t.query(ctx, "SELECT id, status, total, _version FROM shop.orders WHERE id = 42")
 }
 
+func (t *tour) join(ctx context.Context) error {
+	fmt.Fprintln(t.Out, "\n3. A join sees only current rows. Order 41 passes to another customer, and its refund moves along.")
+	const refunds = "SELECT name, count() AS orders, sum(total) AS refunded FROM shop.orders JOIN shop.customers ON customers.id = customer " +
+		"WHERE status = 'refunded' GROUP BY name"
+	if err := t.query(ctx, refunds); err != nil {
+		return err
+	}
+	o := t.shop.pastOrder(41)
+	o.status, o.customer = "refunded", o.customer+1
+	if err := t.shop.send(ctx, "u", o); err != nil {
+		return err
+	}
+	return t.query(ctx, refunds)
+}
+
 func (t *tour) remove(ctx context.Context) error {
-	fmt.Fprintln(t.Out, "\n3. Order 42 is deleted. That is a row too, marked as deleted, and queries no longer see the key.")
+	fmt.Fprintln(t.Out, "\n4. Order 42 is deleted. That is a row too, marked as deleted, and queries no longer see the key.")
 	if err := t.shop.send(ctx, "d", t.shop.pastOrder(42)); err != nil {
 		return err
 	}
@@ -101,7 +116,7 @@ The shop stays open. In another terminal, try:
   %[1]s query%[2]s 'SELECT status, count(), sum(total) FROM shop.orders GROUP BY status ORDER BY status'
   %[1]s query%[2]s 'SELECT * FROM shop.orders ORDER BY _version DESC LIMIT 5'
   %[1]s status%[2]s
-  curl %[3]s/ -d 'SELECT city, count() FROM shop.customers GROUP BY city ORDER BY city'
+  curl %[3]s/ -d 'SELECT city, sum(total) FROM shop.orders JOIN shop.customers ON customers.id = customer GROUP BY city ORDER BY city'
 
   Status page  %[3]s/ui
   Metrics      %[3]s/metrics
