@@ -33,6 +33,9 @@ func (c *Context) from(f *syntax.From) (in *input) {
 	case isWith:
 		defined := *with.context
 		defined.Env = c.Env // which differs in a run of a correlated subquery
+		if defined.enclosure != c.enclosure {
+			defined.enclosure = nil // its parameters mean nothing inside another subquery
+		}
 		in = queryInput(defined.Bind(with.query))
 	default:
 		in = c.named(name, f.Final)
