@@ -140,6 +140,8 @@ func (e *jsonRows) row(dst []byte, cells []row.Value) ([]byte, error) {
 type jsonDocument struct {
 	*jsonRows
 	count int
+	// totals is their field, with what follows it, or nil.
+	totals []byte
 }
 
 func newJSONEncoder(l layout) encoder {
@@ -171,7 +173,7 @@ func (e *jsonDocument) row(dst []byte, cells []row.Value) ([]byte, error) {
 }
 
 func (e *jsonDocument) end(dst []byte, s Statistics) ([]byte, error) {
-	dst = fmt.Appendf(dst, "\n\t],\n\n\t\"rows\": %d", e.count)
+	dst = fmt.Appendf(dst, "\n\t],\n\n%s\t\"rows\": %d", e.totals, e.count)
 	if !e.settings.noStatistics {
 		dst = fmt.Appendf(dst, ",\n\n\t\"statistics\":\n\t{\n\t\t\"elapsed\": %s,\n\t\t\"rows_read\": %d,\n\t\t\"bytes_read\": %d\n\t}",
 			strconv.FormatFloat(s.Elapsed.Seconds(), 'f', -1, 64), s.RowsRead, s.BytesRead)

@@ -6,12 +6,18 @@ import (
 	"github.com/rmtsync/rmtsync/internal/format"
 	"github.com/rmtsync/rmtsync/internal/query/catalog"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
+	"github.com/rmtsync/rmtsync/internal/query/plan"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
 // answer writes the rows that run yields in the statement's format.
 func (s *execution) answer(columns []Column, run func(f *format.Format, yield func([]row.Value) bool)) {
+	s.answerWithTotals(columns, nil, run)
+}
+
+// answerWithTotals also writes the row of totals, unless that query is nil.
+func (s *execution) answerWithTotals(columns []Column, totals *plan.Query, run func(f *format.Format, yield func([]row.Value) bool)) {
 	f := lookupFormat(s.parsed.Format, s.request.Format)
 	w := f.NewWriter(s.begin(Header{Format: f.Name, Columns: columns}), columns, &s.Settings.Format)
 	defer w.Abort()
@@ -21,6 +27,12 @@ func (s *execution) answer(columns []Column, run func(f *format.Format, yield fu
 		s.checkWrite(w.Write(cells))
 		return wantsMore
 	})
+	if totals != nil {
+		s.run(totals, func(cells []row.Value) bool {
+			s.checkWrite(w.WriteTotals(cells))
+			return false
+		})
+	}
 	total := s.summarize()
 	s.checkWrite(w.Close(format.Statistics{Elapsed: total.Elapsed, RowsRead: uint64(total.ReadRows), BytesRead: uint64(total.ReadBytes)}))
 }
@@ -42,7 +54,7 @@ func (s *execution) query(statement *syntax.Select) {
 	for i, t := range q.Types() {
 		columns[i] = Column{Name: q.Names[i], Type: t}
 	}
-	s.answer(columns, func(f *format.Format, yield func([]row.Value) bool) {
+	s.answerWithTotals(columns, q.Totals, func(f *format.Format, yield func([]row.Value) bool) {
 		if f.Name == "Null" && s.Settings.Result.MaxRows == 0 {
 			s.summary.ResultRows = s.runner(q).Discard(q)
 		} else {

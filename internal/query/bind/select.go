@@ -5,6 +5,7 @@ package bind
 import (
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/rmtsync/rmtsync/internal/query/expr"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
@@ -16,12 +17,21 @@ import (
 // selection is one SELECT on its way into a plan. Its nodes are over the rows of root.
 type selection struct {
 	env    *expr.Env
+	text   *syntax.Select
 	binder *expr.Binder
 	root   plan.Node
 	names  []string
 
-	where, outputs, having, by []*expr.Node
-	order                      []plan.Order
+	where, keys, outputs, having, qualify, by []*expr.Node
+	order                                     []plan.Order
+	totals                                    *plan.Totals
+
+	windows []*plan.Window
+	// windowColumns has the ids of the windows' calls, and groupings the arguments of each call of grouping by its id.
+	windowColumns map[int]bool
+	groupings     map[int][]*expr.Node
+	// given has the expressions whose nodes are known. Unless it is nil, bound keeps those of all the others.
+	given, bound map[*syntax.Expr]*expr.Node
 }
 
 // Bind binds a query. As in ClickHouse, its scalar and IN subqueries run now, since a
@@ -39,7 +49,7 @@ func (c Context) Bind(s *syntax.Select) *plan.Query {
 	binder := func(in *input) *expr.Binder {
 		b := c.binder(in)
 		b.Outer = outer
-		b.Declare(slices.Concat(s.With, s.Columns, s.GroupBy, s.By, []*syntax.Expr{s.Where, s.Having})...)
+		b.Declare(slices.Concat(s.With, s.Columns, s.GroupBy, s.By, []*syntax.Expr{s.Where, s.Having, s.Qualify})...)
 		for _, o := range s.OrderBy {
 			b.Declare(o.Expr)
 		}
@@ -49,51 +59,122 @@ func (c Context) Bind(s *syntax.Select) *plan.Query {
 	if e := c.enclosure; e != nil && e.top == s && e.uses == 0 {
 		e.closed = in.root
 	}
-	b := binder(in)
-	limit, limitBy := bindSpan(b, s.Limit), bindSpan(b, s.LimitBy)
-	q := &selection{env: c.Env, binder: b, root: in.root}
-	replaced := bindReplacements(b, s.Columns)
-	q.where = b.Condition(s.Where)
+	q := newSelection(s, in, binder(in))
+	usesNulls := c.Settings.GroupByUseNulls && s.Grouping.HasSets()
+	if usesNulls {
+		q.bound = map[*syntax.Expr]*expr.Node{}
+	}
+	replaced := bindReplacements(q.binder, s.Columns)
+	q.where = q.binder.Condition(s.Where)
 	refuseAggregates("WHERE", q.where)
+	q.refuseWindows("WHERE", q.where)
 	if e := c.enclosure; e != nil && e.top == s && e.uses > 0 {
 		c.Env.NullForEmpty = true // a correlated sum or max of no rows is NULL, in ClickHouse as in the standard
 	}
 	q.bindColumns(in, s.Columns, replaced)
+	q.bindAfterWhere()
+	if usesNulls {
+		q = q.rebindWithNullableKeys(newSelection(s, in, binder(in)), in)
+	}
+	q.group()
+	return ownPage(s, q.finish())
+}
+
+func newSelection(s *syntax.Select, in *input, b *expr.Binder) *selection {
+	q := &selection{
+		env: b.Env, text: s, binder: b, root: in.root,
+		windowColumns: map[int]bool{}, groupings: map[int][]*expr.Node{}, given: map[*syntax.Expr]*expr.Node{},
+	}
+	b.Around = q.bindExpr
+	return q
+}
+
+// bindExpr binds the calls that are functions of more than one row, and leaves the rest to bind.
+func (q *selection) bindExpr(e *syntax.Expr, bind func(*syntax.Expr) *expr.Node) *expr.Node {
+	switch n := q.given[e]; {
+	case n != nil:
+		return n
+	case e.Over != nil:
+		return q.bindWindowCall(e)
+	case e.Kind != syntax.Call:
+	case strings.EqualFold(e.Name, "grouping"):
+		return q.bindGrouping(e)
+	case isWindowFunction(e.Name):
+		fault.BadArguments.Raise("Function %s is a window function, and needs OVER (...)", e.Name)
+	}
+	n := bind(e)
+	if q.bound != nil {
+		q.bound[e] = n
+	}
+	return n
+}
+
+func (q *selection) bindAfterWhere() {
+	s := q.text
 	q.bindOrder(s.OrderBy)
 	q.by = q.positional(s.By)
-	q.having = b.Condition(s.Having)
-	q.group(s)
-	return ownPage(s, q.finish(s.Distinct, limitBy, limit))
+	q.having = q.binder.Condition(s.Having)
+	q.refuseWindows("HAVING", q.having)
+	q.qualify = q.binder.Condition(s.Qualify)
+	q.keys = q.bindGroupBy()
 }
 
 // finish stacks the steps that follow grouping.
-func (q *selection) finish(distinct bool, limitBy, limit plan.Span) *plan.Query {
+func (q *selection) finish() *plan.Query {
 	hoisted := newHoisting(q.env)
-	q.rewrite(hoisted.replace)
 	rewriteAll(q.where, hoisted.replace)
+	rewriteAll(q.having, hoisted.replace)
 	root := plan.Filtered(hoisted.over(q.root), slices.Concat(q.where, q.having))
-	if distinct {
+	q.rewriteWindows(hoisted.replace)
+	beforeWindows := len(hoisted.calls)
+	q.rewrite(hoisted.replace)
+	withColumns := func(in plan.Node, firstCall int) plan.Node {
+		return hoisted.steps(q.windowed(hoisted.steps(in, firstCall, beforeWindows)), beforeWindows, len(hoisted.calls))
+	}
+	result := &plan.Query{Env: q.env, Names: q.names}
+	if q.totals != nil {
+		q.totals.In, root = root, q.totals
+		result.Totals = &plan.Query{Env: q.env, Root: withColumns(&plan.TotalsRow{Of: q.totals}, 0), Outputs: q.outputs}
+	}
+	result.Root = q.arranged(plan.Filtered(withColumns(root, hoisted.placed), q.qualify))
+	result.Outputs = q.outputs
+	return result
+}
+
+// arranged stacks the steps that order rows and pick among them.
+func (q *selection) arranged(root plan.Node) plan.Node {
+	s := q.text
+	if s.Distinct {
 		root = &plan.LimitBy{In: root, Keys: q.outputs, Span: plan.Span{End: 1}, Distinct: true}
 	}
 	if len(q.order) > 0 {
 		root = &plan.Sort{In: root, Order: q.order}
 	}
 	if len(q.by) > 0 {
-		root = &plan.LimitBy{In: root, Keys: q.by, Span: limitBy}
+		root = &plan.LimitBy{In: root, Keys: q.by, Span: bindSpan(q.binder, s.LimitBy)}
 	}
-	if limit != plan.AllRows {
-		root = &plan.Limit{In: root, Span: limit}
+	root = q.filled(root)
+	switch span := bindSpan(q.binder, s.Limit); {
+	case s.WithTies:
+		return &plan.LimitWithTies{In: root, Span: span, Order: q.order}
+	case span != plan.AllRows:
+		return &plan.Limit{In: root, Span: span}
 	}
-	return &plan.Query{Env: q.env, Root: root, Names: q.names, Outputs: q.outputs}
+	return root
 }
 
 // rewrite replaces each node that is computed after grouping.
 func (q *selection) rewrite(change func(*expr.Node) *expr.Node) {
-	for _, nodes := range [][]*expr.Node{q.outputs, q.having, q.by} {
+	for _, nodes := range [][]*expr.Node{q.outputs, q.having, q.qualify, q.by} {
 		rewriteAll(nodes, change)
 	}
-	for i := range q.order {
-		q.order[i].Value = change(q.order[i].Value)
+	rewriteOrder(q.order, change)
+	q.rewriteWindows(change)
+}
+
+func rewriteOrder(order []plan.Order, change func(*expr.Node) *expr.Node) {
+	for i := range order {
+		order[i].Value = change(order[i].Value)
 	}
 }
 

@@ -38,8 +38,15 @@ func (h *hoisting) replace(n *expr.Node) *expr.Node {
 
 // over returns in with the columns that replace has made since the last call.
 func (h *hoisting) over(in plan.Node) plan.Node {
-	for ; h.placed < len(h.calls); h.placed++ {
-		if call, id := h.calls[h.placed], h.columns[h.placed].Index(); call.IsArrayJoin() {
+	first := h.placed
+	h.placed = len(h.calls)
+	return h.steps(in, first, h.placed)
+}
+
+// steps returns in with the columns of the calls from number first up to end.
+func (h *hoisting) steps(in plan.Node, first, end int) plan.Node {
+	for i := first; i < end; i++ {
+		if call, id := h.calls[i], h.columns[i].Index(); call.IsArrayJoin() {
 			in = &plan.ArrayJoin{In: in, First: id, Arrays: call.Args}
 		} else {
 			in = &plan.Compute{In: in, First: id, Values: []*expr.Node{call}}

@@ -108,6 +108,20 @@ func (r Runner) open(n plan.Node, d demand) []piece {
 		return r.union(n, d)
 	case *plan.Repeat:
 		return r.repeat(n, d)
+	case *plan.GroupingSets:
+		return r.groupingSets(n, d)
+	case *plan.Fallback:
+		return r.fallback(n, d)
+	case *plan.Totals:
+		return r.totals(n, d)
+	case *plan.TotalsRow:
+		return r.totalsRow(n)
+	case *plan.Window:
+		return r.window(n, d)
+	case *plan.Fill:
+		return r.fill(n)
+	case *plan.LimitWithTies:
+		return r.limitWithTies(n, d)
 	case *plan.Sort:
 		return r.sort(n, d)
 	case *plan.Limit:

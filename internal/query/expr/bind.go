@@ -69,6 +69,8 @@ type Binder struct {
 	Subquery func(*syntax.Select) Relation
 	// Outer holds the WITH aliases of the queries around this one, outermost first.
 	Outer []*syntax.Expr
+	// Around, unless it is nil, binds each expression: by itself, as it must a window function, or by calling bind.
+	Around func(e *syntax.Expr, bind func(*syntax.Expr) *Node) *Node
 
 	aliases   map[string]*syntax.Expr
 	bound     map[string]*Node
@@ -108,6 +110,16 @@ func (b *Binder) Bind(e *syntax.Expr) *Node {
 func (b *Binder) BindBare(e *syntax.Expr) *Node {
 	b.Enter()
 	defer b.Leave()
+	if b.Around != nil {
+		return b.Around(e, b.bindByKind)
+	}
+	return b.bindByKind(e)
+}
+
+func (b *Binder) bindByKind(e *syntax.Expr) *Node {
+	if e.Over != nil {
+		fault.IllegalAggregation.Raise("A window function cannot be used here")
+	}
 	switch e.Kind {
 	case syntax.Literal:
 		return b.literal(e)
@@ -188,7 +200,7 @@ func (b *Binder) lookup(e *syntax.Expr) *Node {
 	}
 	for i, with := range slices.Backward(b.Outer) {
 		if with.Alias == e.Name && len(e.Path) == 0 {
-			outer := Binder{Env: b.Env, Column: b.Column, Enclosing: b.Enclosing, Subquery: b.Subquery, Outer: slices.Delete(slices.Clone(b.Outer), i, i+1)}
+			outer := Binder{Env: b.Env, Column: b.Column, Enclosing: b.Enclosing, Subquery: b.Subquery, Around: b.Around, Outer: slices.Delete(slices.Clone(b.Outer), i, i+1)}
 			return outer.BindBare(with)
 		}
 	}

@@ -36,6 +36,7 @@ var (
 	FilterType         = Code{59, "ILLEGAL_TYPE_OF_COLUMN_FOR_FILTER"}
 	UnknownTable       = Code{60, "UNKNOWN_TABLE"}
 	Syntax             = Code{62, "SYNTAX_ERROR"}
+	UnknownAggregate   = Code{63, "UNKNOWN_AGGREGATE_FUNCTION"}
 	OutOfBound         = Code{69, "ARGUMENT_OUT_OF_BOUND"}
 	CannotConvert      = Code{70, "CANNOT_CONVERT_TYPE"}
 	UnknownFormat      = Code{73, "UNKNOWN_FORMAT"}
@@ -76,6 +77,8 @@ var (
 	BadRegexp          = Code{427, "CANNOT_COMPILE_REGEXP"}
 	UnknownParameter   = Code{456, "UNKNOWN_QUERY_PARAMETER"}
 	BadParameter       = Code{457, "BAD_QUERY_PARAMETER"}
+	InvalidFill        = Code{475, "INVALID_WITH_FILL_EXPRESSION"}
+	TiesWithoutOrder   = Code{476, "WITH_TIES_WITHOUT_ORDER_BY"}
 	PolicyExists       = Code{493, "ACCESS_ENTITY_ALREADY_EXISTS"}
 	KeyColumn          = Code{524, "ALTER_OF_COLUMN_IS_FORBIDDEN"}
 	NotReady           = Code{667, "NOT_INITIALIZED"}

@@ -22,6 +22,16 @@ func (*Join) defines() idRange        { return idRange{} }
 func (*Union) defines() idRange       { return idRange{} }
 func (*Repeat) defines() idRange      { return idRange{} }
 
+func (n *GroupingSets) defines() idRange { return idRange{n.First, len(n.Keys) + 1} }
+func (n *TotalsRow) defines() idRange    { return idRange{n.Of.Columns[0].ID, len(n.Of.Columns)} }
+func (*Fallback) defines() idRange       { return idRange{} }
+func (*Totals) defines() idRange         { return idRange{} }
+func (*Fill) defines() idRange           { return idRange{} }
+func (*LimitWithTies) defines() idRange  { return idRange{} }
+
+// The ids of a window's calls need not follow each other, so [ColumnSet] takes them one by one.
+func (*Window) defines() idRange { return idRange{} }
+
 func (r idRange) has(id int) bool { return id >= r.first && id < r.first+r.count }
 
 // ColumnSet is the columns that some steps define.
@@ -33,6 +43,11 @@ func ColumnsOf(n Node) ColumnSet { return ColumnSet(nil).with(n) }
 func (s ColumnSet) with(n Node) ColumnSet {
 	if own := n.defines(); own.count > 0 {
 		s = append(s, own)
+	}
+	if w, ok := n.(*Window); ok {
+		for _, call := range w.Calls {
+			s = append(s, idRange{call.ID, 1})
+		}
 	}
 	for _, in := range n.inputs() {
 		s = s.with(*in)

@@ -19,6 +19,8 @@ type Query struct {
 	Root    Node
 	Names   []string
 	Outputs []*expr.Node
+	// Totals, unless it is nil, gives the row of WITH TOTALS once this query has run.
+	Totals *Query
 }
 
 // Types returns the types of the result's columns.

@@ -55,6 +55,8 @@ func (o optimizer) push(n Node, where []*expr.Node) Node {
 		below, where = n.divide(where)
 	case *ArrayJoin:
 		below, where = n.divide(where)
+	case *Window:
+		below, where = n.divide(where)
 	case *Aggregate:
 		below, where = n.divide(where)
 	}

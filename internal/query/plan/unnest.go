@@ -90,7 +90,7 @@ func orderOf(n Node) (order []Order, known bool) {
 	switch n := n.(type) {
 	case *Sort:
 		return n.Order, true
-	case *Filter, *Compute, *Limit, *LimitBy, *ArrayJoin:
+	case *Filter, *Compute, *Limit, *LimitBy, *ArrayJoin, *Window, *LimitWithTies:
 		return orderOf(*n.inputs()[0])
 	case *Scan, *Numbers, *System, *Aggregate, *Join, *Union, *Repeat:
 		return nil, true

@@ -23,6 +23,8 @@ type Query struct {
 	FinalPerPartition               bool
 	ReadOnly                        bool
 	JoinUseNulls, JoinsWithoutAlias bool
+	// GroupByUseNulls makes a key that a grouping set lacks NULL, not its default.
+	GroupByUseNulls bool
 	Limits
 	Result Result
 	Rules  expr.Rules
@@ -94,6 +96,7 @@ var honouredSettings = map[string]honoured{
 	"union_default_mode":     setMode("union_default_mode"),
 	"intersect_default_mode": setMode("intersect_default_mode"),
 	"except_default_mode":    setMode("except_default_mode"),
+	"group_by_use_nulls":     flag(func(q *Query, on bool) { q.GroupByUseNulls = on }, func(q *Query) bool { return q.GroupByUseNulls }),
 	"readonly": {
 		set: func(q *Query, value string) bool {
 			q.ReadOnly = q.ReadOnly || value != "0"

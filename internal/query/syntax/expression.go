@@ -31,6 +31,8 @@ type Expr struct {
 	Select *Select
 	Except []string
 	Alias  string
+	// Over makes a call that of a window function.
+	Over *Window
 
 	operator  bool // written as an operator or in brackets, not as a call
 	parameter bool // a literal whose type was declared

@@ -3,8 +3,6 @@ package syntax
 import (
 	"slices"
 	"strings"
-
-	"github.com/rmtsync/rmtsync/internal/query/fault"
 )
 
 // function reads a call from after its opening bracket.
@@ -13,15 +11,13 @@ func (p *parser) function(name, upper string) *Expr {
 	if e == nil {
 		e = p.plainCall(name, upper)
 	}
-	switch {
-	case p.at("OVER"):
-		fault.Unsupported("A window function (OVER)")
-	case p.accept("FILTER ( WHERE"):
+	if p.accept("FILTER ( WHERE") {
 		params := e.Params
 		e = p.call(e.Name+"If", append(e.Args, p.expr())...)
 		e.Params = params
 		p.expect(")")
 	}
+	e.Over = p.over()
 	return e
 }
 

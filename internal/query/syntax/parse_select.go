@@ -23,20 +23,17 @@ func (p *parser) clauses() *Select {
 	}
 	p.arrayJoins(s) // which needs no FROM
 	p.filters(s)
-	if p.accept("GROUP BY") {
-		p.refuse("ROLLUP", "CUBE", "GROUPING SETS")
-		if s.GroupByAll = p.accept("ALL"); !s.GroupByAll {
-			s.GroupBy = list(p, p.aliased)
-		}
-	}
-	p.refuse("WITH TOTALS", "WITH ROLLUP", "WITH CUBE")
+	p.groupBy(s)
 	if p.accept("HAVING") {
 		s.Having = p.aliased()
 	}
-	p.refuse("WINDOW", "QUALIFY")
-	if p.accept("ORDER BY") {
-		s.OrderBy = list(p, p.order)
+	if p.accept("WINDOW") {
+		s.Windows = p.namedWindows()
 	}
+	if p.accept("QUALIFY") {
+		s.Qualify = p.aliased()
+	}
+	p.orderBy(s)
 	p.limits(s)
 	if p.accept("SETTINGS") {
 		s.Settings = p.settings()
@@ -67,47 +64,4 @@ func (p *parser) filters(s *Select) {
 	} else {
 		s.Where = p.operation("and", s.Where, where)
 	}
-}
-
-func (p *parser) order() (o Order) {
-	if !p.accept("ALL") {
-		o.Expr = p.aliased()
-	}
-	if o.Descending = p.accept("DESC") || p.accept("DESCENDING"); !o.Descending && !p.accept("ASC") {
-		p.accept("ASCENDING")
-	}
-	if o.NullsFirst = p.accept("NULLS FIRST"); !o.NullsFirst {
-		p.accept("NULLS LAST")
-	}
-	p.refuse("COLLATE", "WITH FILL")
-	return o
-}
-
-func (p *parser) limits(s *Select) {
-	if p.accept("LIMIT") {
-		s.Limit = p.limit()
-		if s.By == nil && p.accept("BY") {
-			s.LimitBy, s.Limit, s.By = s.Limit, Limit{}, list(p, p.aliased)
-			if p.accept("LIMIT") {
-				s.Limit = p.limit()
-			}
-		}
-	}
-	if s.Limit.Offset == nil && p.accept("OFFSET") {
-		s.Limit.Offset = p.expr()
-		if !p.accept("ROWS") {
-			p.accept("ROW")
-		}
-	}
-	p.refuse("WITH TIES", "FETCH")
-}
-
-func (p *parser) limit() Limit {
-	l := Limit{Count: p.expr()}
-	if p.accept(",") {
-		l.Offset, l.Count = l.Count, p.expr()
-	} else if p.accept("OFFSET") {
-		l.Offset = p.expr()
-	}
-	return l
 }

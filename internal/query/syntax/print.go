@@ -43,7 +43,7 @@ func (e *Expr) appendCall(dst []byte, appendArg func(*Expr, []byte) []byte) []by
 			dst = append(appendList(dst, e.Params, appendArg), ")("...)
 		}
 	}
-	return append(appendList(dst, e.Args, appendArg), closing)
+	return e.Over.appendTo(append(appendList(dst, e.Args, appendArg), closing), appendArg)
 }
 
 func appendList(dst []byte, list []*Expr, appendOne func(*Expr, []byte) []byte) []byte {

@@ -32,11 +32,16 @@ type Select struct {
 	Where      *Expr
 	GroupBy    []*Expr
 	GroupByAll bool
+	Grouping   Grouping
 	Having     *Expr
+	Windows    map[string]*Window
+	Qualify    *Expr
 	// OrderBy has one item without an Expr for ORDER BY ALL.
 	OrderBy        []Order
+	Interpolate    Interpolation
 	By             []*Expr
 	LimitBy, Limit Limit
+	WithTies       bool
 	Settings       []Setting
 	// Compound, if set, stands in place of all the clauses above but Settings.
 	Compound *Compound
@@ -48,6 +53,9 @@ type Select struct {
 type Order struct {
 	Expr                   *Expr
 	Descending, NullsFirst bool
+	Fill                   *Fill
+
+	saysNullsLast bool // which shows in the name of a window's column
 }
 
 // Limit is a count and an offset; either may be nil.
