@@ -15,6 +15,14 @@ func arithmeticFunctions() []function {
 		{"divide", 2, 2, bindDivide},
 		{"intDiv", 2, 2, bindIntDiv},
 		{"modulo mod", 2, 2, bindModulo},
+		{"intDivOrZero", 2, 2, zeroIfByZero("intDiv")},
+		{"moduloOrZero", 2, 2, zeroIfByZero("modulo")},
+		{"bitNot", 1, 1, func(c *call) *Node {
+			c.want(isInteger)
+			t := integerType(isSigned(c.typ(0)), width(c.typ(0)))
+			wrap := wrapper(t)
+			return c.strict(t, func(f *frame) row.Value { return wrap(^f.v[0].Uint()) })
+		}},
 		{"negate", 1, 1, bindNegate},
 		{"abs", 1, 1, bindAbs},
 		{"bitAnd", 2, 2, bitwise(func(x, y uint64) uint64 { return x & y })},
@@ -114,6 +122,19 @@ func bindModulo(c *call) *Node {
 		return wrap(remainder)
 	})
 	return vectored(n, remainderKernel(t))
+}
+
+func zeroIfByZero(function string) func(*call) *Node {
+	return func(c *call) *Node {
+		c.Count(c.args[0].size + c.args[1].size)
+		result := c.Call(function, c.args[0], c.Call("nullIf", c.args[1], Constant(uint8Type, row.Int(0))))
+		result = c.Call("ifNull", result, Constant(plain(result.Type), plain(result.Type).Zero()))
+		if !c.anyNullable() {
+			return result
+		}
+		unknown := c.Call("or", c.Call("isNull", c.args[0]), c.Call("isNull", c.args[1]))
+		return c.Call("if", unknown, Constant(nullType, row.Null()), result)
+	}
 }
 
 func bindNegate(c *call) *Node {

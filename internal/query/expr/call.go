@@ -33,6 +33,7 @@ func init() {
 		arithmeticFunctions(), mathFunctions(), comparisonFunctions(), castFunctions(), stringFunctions(), searchFunctions(),
 		patternFunctions(), dateFunctions(), intervalFunctions(), differenceFunctions(), jsonFunctions(),
 		listFunctions(), arrayFunctions(), higherOrderFunctions(),
+		calendarFunctions(), jsonPathFunctions(), hashFunctions(), encodingFunctions(), textFunctions(), formatFunctions(), urlFunctions(),
 	} {
 		register(group, false)
 	}

@@ -117,7 +117,13 @@ func dateFunctions() []function {
 			seconds := c.Call("toDateTime", c.args...)
 			return c.Cast(seconds, row.Type{Kind: row.UInt32, Nullable: seconds.Type.Nullable})
 		}},
-		{"fromUnixTimestamp FROM_UNIXTIME", 1, 1, func(c *call) *Node { return c.Call("toDateTime", c.args...) }},
+		{"fromUnixTimestamp FROM_UNIXTIME", 1, 3, func(c *call) *Node {
+			at := c.Call("toDateTime", c.args[0])
+			if len(c.args) == 1 {
+				return at
+			}
+			return c.Call("formatDateTime", append([]*Node{at}, c.args[1:]...)...)
+		}},
 		{"toUnixTimestamp64Milli", 1, 1, toTicks(3)},
 		{"toUnixTimestamp64Micro", 1, 1, toTicks(6)},
 		{"toUnixTimestamp64Nano", 1, 1, toTicks(9)},
@@ -129,7 +135,7 @@ func dateFunctions() []function {
 			c.inZone(1)
 			return c.args[0]
 		}},
-		{"formatDateTime", 2, 3, bindFormatDateTime},
+		{"formatDateTime date_format", 2, 3, bindFormatDateTime},
 	}
 }
 
@@ -186,7 +192,7 @@ func fromTicks(scale int) func(*call) *Node {
 var timeLayouts = map[byte]string{
 	'a': "Mon", 'b': "Jan", 'c': "01", 'd': "02", 'D': "01/02/06", 'e': "_2", 'F': time.DateOnly, 'h': "03", 'H': "15", 'i': "04", 'I': "03",
 	'j': "002", 'm': "01", 'M': "January", 'p': "PM", 'R': "15:04", 's': "05", 'S': "05", 'T': time.TimeOnly, 'W': "Monday",
-	'y': "06", 'Y': "2006", 'z': "-0700",
+	'y': "06", 'Y': "2006", 'z': "-0700", 'k': "15", 'l': "03", 'r': "03:04 PM", 'n': "\n", 't': "\t",
 }
 
 func bindFormatDateTime(c *call) *Node {
@@ -220,6 +226,16 @@ func timeDirective(letter byte) func([]byte, time.Time) []byte {
 		return func(dst []byte, at time.Time) []byte { return fmt.Appendf(dst, "%06d", at.Nanosecond()/1000) }
 	case 'u':
 		return func(dst []byte, at time.Time) []byte { return append(dst, byte('0'+weekday(at))) }
+	case 'w':
+		return func(dst []byte, at time.Time) []byte { return append(dst, byte('0'+at.Weekday())) }
+	case 'G', 'V':
+		return func(dst []byte, at time.Time) []byte {
+			year, week := at.ISOWeek()
+			if letter == 'G' {
+				return fmt.Appendf(dst, "%04d", year)
+			}
+			return fmt.Appendf(dst, "%02d", week)
+		}
 	case 'Q':
 		return func(dst []byte, at time.Time) []byte { return append(dst, byte('0'+(at.Month()+2)/3)) }
 	}

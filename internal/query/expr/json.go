@@ -56,17 +56,21 @@ func extractor(t row.Type, read func(*frame, gjson.Result) row.Value) func(*call
 			isKey[i] = isString(c.typ(i))
 		}
 		return c.strict(t, func(f *frame) row.Value {
-			var j gjson.Result
-			// Unlike gjson's, this check bounds the nesting.
-			if document := f.v[0].Bytes(); json.Valid(document) {
-				j = gjson.Parse(unsafe.String(unsafe.SliceData(document), len(document)))
-			}
+			j := parseJSON(f.v[0].Bytes())
 			for i := 1; i < len(f.v); i++ {
 				j = jsonMember(j, f.v[i], isKey[i])
 			}
 			return read(f, j)
 		})
 	}
+}
+
+// parseJSON gives a value that does not exist for an invalid document.
+func parseJSON(document []byte) gjson.Result {
+	if !json.Valid(document) { // unlike gjson's, this check bounds the nesting
+		return gjson.Result{}
+	}
+	return gjson.Parse(unsafe.String(unsafe.SliceData(document), len(document)))
 }
 
 func jsonLength(j gjson.Result) (n int) {

@@ -39,7 +39,7 @@ func makeList(f *frame) row.Value {
 
 func listFunctions() []function {
 	return []function{
-		{"length", 1, 1, measure(uint64Type, func(size int) row.Value { return row.Int(int64(size)) })},
+		{"length octet_length", 1, 1, measure(uint64Type, func(size int) row.Value { return row.Int(int64(size)) })},
 		{"empty", 1, 1, measure(uint8Type, func(size int) row.Value { return boolean(size == 0) })},
 		{"notEmpty", 1, 1, measure(uint8Type, func(size int) row.Value { return boolean(size > 0) })},
 		{"arrayElement", 2, 2, bindArrayElement},

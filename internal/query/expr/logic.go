@@ -24,6 +24,7 @@ func logicFunctions() []function {
 		{"if", 3, 3, bindBranches},
 		{"multiIf", 3, many, bindBranches},
 		{"caseWithExpression", 4, many, bindCase},
+		{"transform", 3, 4, bindTransform},
 		{"throwIf", 1, 2, bindThrowIf},
 	}
 }
@@ -134,6 +135,29 @@ func bindCase(c *call) *Node {
 		branches[i] = c.Call("equals", c.args[0], branches[i])
 	}
 	return c.Call("multiIf", branches...)
+}
+
+// bindTransform maps a value by two constant arrays. One that the first lacks becomes the default, or stays.
+func bindTransform(c *call) *Node {
+	from, to := c.constant(1, isArray).List(), c.constant(2, isArray).List()
+	if cellCount(from) != cellCount(to) {
+		fault.BadArguments.Raise("The two arrays of function transform must be of one length")
+	}
+	otherwise := c.args[0]
+	if len(c.args) > 3 {
+		otherwise = c.args[3]
+	}
+	if len(from) == 0 {
+		return otherwise
+	}
+	var branches []*Node
+	for key := range from.All() {
+		var v row.Value
+		v, to = to.Next()
+		c.Count(c.args[0].size)
+		branches = append(branches, c.Call("isNotDistinctFrom", c.args[0], Constant(c.elem(1), key)), Constant(c.elem(2), v))
+	}
+	return c.Call("multiIf", append(branches, otherwise)...)
 }
 
 func bindThrowIf(c *call) *Node {

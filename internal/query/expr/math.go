@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/big"
 
+	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
@@ -18,10 +19,33 @@ func mathFunctions() []function {
 		{"log ln", 1, 1, ofFloat(math.Log)},
 		{"log2", 1, 1, ofFloat(math.Log2)},
 		{"log10", 1, 1, ofFloat(math.Log10)},
-		{"pow power", 2, 2, func(c *call) *Node {
-			c.want(isNumber)
-			return floatArithmetic(c, math.Pow)
+		{"log1p", 1, 1, ofFloat(math.Log1p)},
+		{"exp2", 1, 1, ofFloat(math.Exp2)},
+		{"cbrt", 1, 1, ofFloat(math.Cbrt)},
+		{"sin", 1, 1, ofFloat(math.Sin)},
+		{"cos", 1, 1, ofFloat(math.Cos)},
+		{"tan", 1, 1, ofFloat(math.Tan)},
+		{"asin", 1, 1, ofFloat(math.Asin)},
+		{"acos", 1, 1, ofFloat(math.Acos)},
+		{"atan", 1, 1, ofFloat(math.Atan)},
+		{"sinh", 1, 1, ofFloat(math.Sinh)},
+		{"cosh", 1, 1, ofFloat(math.Cosh)},
+		{"tanh", 1, 1, ofFloat(math.Tanh)},
+		{"erf", 1, 1, ofFloat(math.Erf)},
+		{"exp10", 1, 1, ofFloat(func(x float64) float64 { return math.Pow(10, x) })},
+		{"degrees", 1, 1, ofFloat(func(x float64) float64 { return x * (180 / math.Pi) })},
+		{"radians", 1, 1, ofFloat(func(x float64) float64 { return x * (math.Pi / 180) })},
+		{"pi", 0, 0, func(*call) *Node { return Constant(float64Type, row.Float(math.Pi)) }},
+		{"e", 0, 0, func(*call) *Node { return Constant(float64Type, row.Float(math.E)) }},
+		{"atan2", 2, 2, ofFloats(math.Atan2)},
+		{"hypot", 2, 2, ofFloats(math.Hypot)},
+		{"widthBucket width_bucket", 4, 4, bindWidthBucket},
+		{"ifNotFinite", 2, 2, func(c *call) *Node {
+			c.Count(c.args[0].size)
+			return c.Call("if", c.Call("not", c.Call("isFinite", c.args[0])), c.args[1], c.args[0])
 		}},
+		{"isInfinite", 1, 1, testFloat(row.UInt8, func(x float64) row.Value { return boolean(math.IsInf(x, 0)) })},
+		{"pow power", 2, 2, ofFloats(math.Pow)},
 		{"sign", 1, 1, testFloat(row.Int8, func(x float64) row.Value {
 			if x < 0 {
 				return row.Int(-1)
@@ -35,6 +59,31 @@ func mathFunctions() []function {
 
 func ofFloat(compute func(float64) float64) func(*call) *Node {
 	return testFloat(row.Float64, func(x float64) row.Value { return row.Float(compute(x)) })
+}
+
+func ofFloats(compute func(x, y float64) float64) func(*call) *Node {
+	return func(c *call) *Node {
+		c.want(isNumber)
+		return floatArithmetic(c, compute)
+	}
+}
+
+// bindWidthBucket numbers equal spans between two bounds from 1. What lies outside is in 0, or in one more.
+func bindWidthBucket(c *call) *Node {
+	c.want(isNumber, isNumber, isNumber, func(t row.Type) bool { return t.Kind.IsUnsigned() })
+	readX, readLow, readHigh := floater(c.typ(0)), floater(c.typ(1)), floater(c.typ(2))
+	return c.strict(integerType(false, 2*width(c.typ(3))), func(f *frame) row.Value {
+		x, low, high, buckets := readX(f.v[0]), readLow(f.v[1]), readHigh(f.v[2]), f.v[3].Uint()
+		switch {
+		case buckets == 0 || math.IsNaN(x+low+high) || math.IsInf(high-low, 0):
+			fault.BadArguments.Raise("Function widthBucket needs a number, finite bounds and at least one bucket")
+		case x < low || low >= high:
+			return row.Int(0)
+		case x >= high:
+			return row.Uint(buckets + 1)
+		}
+		return row.Uint(uint64(float64(buckets)*((x-low)/(high-low)) + 1))
+	})
 }
 
 func testFloat(result row.Kind, compute func(float64) row.Value) func(*call) *Node {

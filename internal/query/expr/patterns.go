@@ -3,6 +3,7 @@ package expr
 import (
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -28,6 +29,21 @@ func patternFunctions() []function {
 			return c.strict(uint8Type, func(f *frame) row.Value { return boolean(matches(f, pattern(f))) })
 		}},
 		{"extract", 2, 2, bindExtract},
+		{"extractAll", 2, 2, overMatches(arrayOf(stringType), func(f *frame, s []byte, matches [][]int) row.Value {
+			out := row.Row(f.empty())
+			for _, found := range matches {
+				if found[0] == found[1] {
+					break
+				}
+				group := min(2, len(found)-2)
+				out = out.Append(row.Bytes(clip(s, found[group], found[group+1])))
+			}
+			return f.list(out)
+		})},
+		{"countMatches", 2, 2, overMatches(uint64Type, func(_ *frame, _ []byte, matches [][]int) row.Value {
+			return row.Int(int64(len(slices.DeleteFunc(matches, func(found []int) bool { return found[0] == found[1] }))))
+		})},
+		{"regexpExtract regexp_extract", 2, 3, bindRegexpExtract},
 		{"replaceRegexpAll regexp_replace", 3, 3, regexpReplacer(-1)},
 		{"replaceRegexpOne", 3, 3, regexpReplacer(1)},
 	}
@@ -128,16 +144,49 @@ func bindExtract(c *call) *Node {
 	})
 }
 
+func bindRegexpExtract(c *call) *Node {
+	group := 1
+	if len(c.args) > 2 {
+		group = count(c.constant(2, isInteger))
+	}
+	text := *c
+	text.args = c.args[:2]
+	pattern := text.pattern(asWritten)
+	return c.strict(stringType, func(f *frame) row.Value {
+		re := pattern(f)
+		if group < 0 || group > re.NumSubexp() {
+			fault.BadArguments.Raise("The pattern of function regexpExtract has no group %d", group)
+		}
+		if found := re.FindSubmatch(searchable(f)); found != nil {
+			return row.Bytes(found[group])
+		}
+		return row.Bytes(nil)
+	})
+}
+
+// findAll returns the positions of the matches and their groups: all of them, if most is negative.
+func findAll(f *frame, re *regexp.Regexp, most int) [][]int {
+	s := searchable(f)
+	if most < 0 {
+		f.reserve(len(s) * 16 * (re.NumSubexp() + 3))
+	}
+	return re.FindAllSubmatchIndex(s, most)
+}
+
+func overMatches(t row.Type, result func(f *frame, s []byte, matches [][]int) row.Value) func(*call) *Node {
+	return func(c *call) *Node {
+		pattern := c.pattern(asWritten)
+		return c.strict(t, func(f *frame) row.Value { return result(f, f.v[0].Bytes(), findAll(f, pattern(f), -1)) })
+	}
+}
+
 // regexpReplacer binds a replacement in which \0 to \9 stand for the match and its groups.
 func regexpReplacer(most int) func(*call) *Node {
 	return func(c *call) *Node {
 		pattern := c.pattern(asWritten)
 		return c.strict(stringType, func(f *frame) row.Value {
-			out, s, done, re := f.empty(), searchable(f), 0, pattern(f)
-			if most < 0 {
-				f.reserve(len(s) * 16 * (re.NumSubexp() + 3)) // the positions of the matches
-			}
-			for _, found := range re.FindAllSubmatchIndex(s, most) {
+			out, s, done := f.empty(), f.v[0].Bytes(), 0
+			for _, found := range findAll(f, pattern(f), most) {
 				out, done = appendReplacement(f, append(out, s[done:found[0]]...), found), found[1]
 			}
 			return f.text(append(out, s[done:]...))

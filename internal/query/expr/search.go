@@ -21,6 +21,15 @@ func searchFunctions() []function {
 		{"locate", 2, 3, func(c *call) *Node {
 			return c.Call("position", append([]*Node{c.args[1], c.args[0]}, c.args[2:]...)...)
 		}},
+		{"countSubstrings", 2, 2, func(c *call) *Node {
+			c.want(isString)
+			return c.strict(uint64Type, func(f *frame) row.Value {
+				if len(f.v[1].Bytes()) == 0 {
+					return row.Int(0)
+				}
+				return row.Int(int64(bytes.Count(f.v[0].Bytes(), f.v[1].Bytes())))
+			})
+		}},
 		{"replaceAll replace", 3, 3, replacer(maxStringBytes)},
 		{"replaceOne", 3, 3, replacer(1)},
 		{"splitByChar", 2, 2, bindSplit},

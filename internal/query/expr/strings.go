@@ -1,8 +1,6 @@
 package expr
 
 import (
-	"encoding/hex"
-	"math/bits"
 	"slices"
 	"unicode"
 	"unicode/utf8"
@@ -49,7 +47,6 @@ func stringFunctions() []function {
 				return f.text(appendCycled(f.empty(), f.v[0].Bytes(), size))
 			})
 		}},
-		{"hex", 1, 1, bindHex},
 	}
 }
 
@@ -231,22 +228,4 @@ func padder(left bool) func(*call) *Node {
 			return f.text(appendCycled(append(f.empty(), s...), pad, size-len(s)))
 		})
 	}
-}
-
-func bindHex(c *call) *Node {
-	t := c.typ(0)
-	if !isString(t) && !isInteger(t) && t.Kind != row.UUID {
-		c.refuse()
-	}
-	mask := wrapper(integerType(false, width(t)))
-	return c.strict(stringType, func(f *frame) row.Value {
-		out := hex.AppendEncode(f.empty(), f.v[0].Bytes())
-		if isInteger(t) {
-			n := mask(f.v[0].Uint()).Uint()
-			for shift := max(bits.Len64(n)-1, 0) / 8 * 8; shift >= 0; shift -= 8 {
-				out = hex.AppendEncode(out, []byte{byte(n >> shift)})
-			}
-		}
-		return f.text(appendFlipped(out[:0], out, 'a'))
-	})
 }
