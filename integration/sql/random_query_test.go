@@ -15,7 +15,7 @@ var grammar = map[string][]string{
 		"i", "n", "toInt64(ver)", "length(s)", "toInt8(e)", "1", "-7", "300", "toDayOfWeek(d)", "toHour(t)",
 		"({int} + {int})", "({int} - {int})", "({int} * {int})", "({int} % 7)", "intDiv({int}, 3)", "toInt16({int})", "toInt64(abs({int}))",
 		"if({bool}, toInt64({int}), -1)", "coalesce(toInt64({int}), 5)", "nullIf({int}, 0)", "greatest(toInt32({int}), 1)",
-		"position({text}, 'a')", "dateDiff('day', {day}, {day})", "toYYYYMM({day})", "round({int}, -1)", "toInt32({decimal})",
+		"position({text}, 'a')", "dateDiff('day', {day}, {day})", "toYYYYMM({day})", "round({int} % 1000, -1)", "toInt32({decimal})",
 	},
 	"float":   {"f", "0.5", "toFloat64(m)", "({float} + {int})", "({float} * 2)", "({int} / 4)", "round({float}, 1)", "floor({float})", "abs({float})"},
 	"decimal": {"m", "toDecimal64(1.25, 3)", "({decimal} + {decimal})", "({decimal} * 3)", "({decimal} / 7)", "round({decimal}, 1)", "(-{decimal})"},

@@ -72,7 +72,7 @@ func (c *Context) binder(in *input) *expr.Binder {
 		return in.column(path, name)
 	}
 	return &expr.Binder{
-		Env: c.Env, Column: column, Enclosing: c.enclosure.column,
+		Env: c.Env, Column: column, Columns: in.columnNames, Enclosing: c.enclosure.column,
 		Subquery: func(s *syntax.Select) expr.Relation { return c.subquery(s, in) },
 	}
 }

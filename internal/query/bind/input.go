@@ -127,3 +127,10 @@ func (in *input) mapped(change func(name string, n *expr.Node) *expr.Node) *inpu
 	}
 	return &out
 }
+
+func (in *input) columnNames() (names []string) {
+	for _, column := range in.star() {
+		names = append(names, column.name)
+	}
+	return names
+}

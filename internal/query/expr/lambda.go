@@ -45,6 +45,18 @@ func refuseParameter() {
 	fault.NotImplemented.Raise("The parameter of a lambda cannot be used outside it, nor under an aggregate, a window function, arrayJoin or a subquery")
 }
 
+// refuseHiddenColumns takes what a subquery reads from around it. It cannot see
+// a lambda's parameter, and must not get a column of that name instead.
+func (b *Binder) refuseHiddenColumns(read []*Node) {
+	for _, s := range b.lambdas {
+		for name := range s.values {
+			if column := b.Column(nil, name); column != nil && slices.ContainsFunc(read, column.Same) {
+				refuseParameter()
+			}
+		}
+	}
+}
+
 // higherOrder binds a call whose first argument is a lambda.
 func (b *Binder) higherOrder(e *syntax.Expr) *Node {
 	f, name := findFunction(e.Name)

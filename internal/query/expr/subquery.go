@@ -43,7 +43,9 @@ func (b *Binder) relation(s *syntax.Select) Relation {
 	if b.Subquery == nil {
 		fault.BadArguments.Raise("A subquery cannot be used here")
 	}
-	return b.Subquery(s)
+	r := b.Subquery(s)
+	b.refuseHiddenColumns(r.Parameters())
+	return r
 }
 
 // subqueryCall returns a call that computes something from the rows of r. Unless r is
