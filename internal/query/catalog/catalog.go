@@ -62,7 +62,7 @@ func (c *Catalog) IsSource(database string) bool { return slices.Contains(c.Sour
 // RequireDatabase refuses a database that does not exist.
 func (c *Catalog) RequireDatabase(name string) {
 	if !c.HasDatabase(name) {
-		fault.UnknownDatabase.Raise("Database %s does not exist", syntax.QuoteName(name))
+		fault.UnknownDatabase.Raise("Database %s does not exist%s", syntax.QuoteName(name), fault.Suggest(name, c.Databases()))
 	}
 }
 
@@ -79,13 +79,27 @@ func (c *Catalog) Table(name rmt.Name) *rmt.Table {
 	case c.Exists(name):
 		fault.NotImplemented.Raise("%s is a view or a system table, and this needs a stored table", Quote(name))
 	case c.IsSource(name.Database):
-		fault.UnknownTable.Raise("Table %s does not exist: a mirror appears when its first copy is done, and one in a ClickHouse sink "+
-			"is read there; see `rmtsync status`", Quote(name))
+		fault.UnknownTable.Raise("Table %s does not exist%s: a mirror appears when its first copy is done, and one in a ClickHouse sink "+
+			"is read there; see `rmtsync status`", Quote(name), c.suggest(name))
 	default:
 		c.RequireDatabase(name.Database)
-		fault.UnknownTable.Raise("Table %s does not exist", Quote(name))
+		fault.UnknownTable.Raise("Table %s does not exist%s", Quote(name), c.suggest(name))
 	}
 	return t
+}
+
+// suggest looks among the tables that a listing would show: for a like name in the same database, or else for the same in another.
+func (c *Catalog) suggest(missing rmt.Name) string {
+	var neighbours []string
+	elsewhere := ""
+	for _, name := range (&Listing{Catalog: c, Keeps: func(rmt.Name) bool { return true }}).names() {
+		if name.Database == missing.Database {
+			neighbours = append(neighbours, name.Table)
+		} else if name.Table == missing.Table {
+			elsewhere = " (did you mean " + Quote(name) + "?)"
+		}
+	}
+	return cmp.Or(fault.Suggest(missing.Table, neighbours), elsewhere)
 }
 
 // Writable is like Table, and refuses one that SQL must not change.
