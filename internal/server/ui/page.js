@@ -28,8 +28,6 @@
 
 const REFRESH_MS = 1000;
 const TIMEOUT_MS = 10000;
-const MAX_ROWS = 1000;
-const MAX_RESULT_CHARS = 8 << 20;
 
 /** @type {(id: string) => HTMLElement} */
 const byId = (id) => document.getElementById(id);
@@ -194,60 +192,4 @@ async function refresh() {
   setTimeout(refresh, REFRESH_MS);
 }
 
-/**
- * Reads the start of a result and drops the rest, which ends the query.
- * @type {(response: Response) => Promise<{lines: string[], cut: boolean}>}
- */
-async function readLines(response) {
-  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-  for (let text = ""; ;) {
-    const { value, done } = await reader.read().catch((error) => {
-      throw new Error(text.match(/^Code: \d+\. DB::Exception.*/m)?.[0] ?? error.message);
-    });
-    text += value ?? "";
-    const lines = text.split("\n").slice(0, -1);
-    if (lines.length > MAX_ROWS + 1 || text.length > MAX_RESULT_CHARS) {
-      await reader.cancel();
-      return { lines: lines.slice(0, MAX_ROWS + 1), cut: true };
-    }
-    if (done) return { lines, cut: false };
-  }
-}
-
-/** @type {(tag: string, line: string) => HTMLElement[]} */
-function cells(tag, line) {
-  /** @type {(cell: string) => string} */
-  const plain = (cell) => cell.replace(/\\(['\\nt])/g, (_, c) => ({ n: "\n", t: "\t" })[c] ?? c);
-  return line.split("\t").map((cell) => (cell === "\\N" ? element(tag, "muted", "NULL") : element(tag, "", plain(cell))));
-}
-
-/** @type {AbortController | undefined} */
-let running;
-
-// The result is asked for as text, since JSON numbers would lose digits in a browser.
-/** @type {() => Promise<void>} */
-async function runQuery() {
-  running?.abort();
-  const { signal } = (running = new AbortController());
-  const began = performance.now();
-  byId("outcome").textContent = "Running…";
-  try {
-    const body = byId("sql").value.trim() || byId("sql").placeholder;
-    const response = await fetch(address("./?readonly=1&default_format=TabSeparatedWithNames"), { method: "POST", body, signal });
-    if (!response.ok) throw new Error((await response.text()).trim());
-    const { lines, cut } = await readLines(response);
-    const [head = "", ...rows] = lines;
-    byId("result").replaceChildren(grid(cells("th", head), rows.map((line) => cells("td", line))));
-    byId("outcome").textContent = `${cut ? "The first " : ""}${grouped(rows.length)} ${rows.length === 1 ? "row" : "rows"} in ${grouped(performance.now() - began)} ms`;
-  } catch (error) {
-    if (signal.aborted) return;
-    byId("result").replaceChildren(notice("stopped", "Failed", { cause: error.message }));
-    byId("outcome").textContent = "";
-  }
-}
-
-byId("run").addEventListener("click", runQuery);
-byId("sql").addEventListener("keydown", (event) => {
-  if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) runQuery();
-});
 refresh();
