@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -35,7 +37,7 @@ func newQueryCommand() *cobra.Command {
 		Short: "Run SQL statements",
 		Long: `Run SQL statements, from the argument or else from standard input, and stop at the first that fails.
 A result is a table on a terminal, and TabSeparated elsewhere. An INSERT that ends with its
-FORMAT takes its data from standard input.`,
+FORMAT takes its data from standard input. Without statements, a terminal gets a prompt.`,
 		Example: `  rmtsync query 'SELECT count() FROM shop.orders'
   rmtsync query 'SELECT * FROM shop.orders' --format Parquet > orders.parquet
   rmtsync query 'SELECT * FROM shop.orders WHERE id = {id:Int64}' --param id=42
@@ -97,6 +99,9 @@ func runQuery(cmd *cobra.Command, c *client.Client, flags *queryFlags, args []st
 	if err != nil {
 		return err
 	}
+	if len(args) == 0 && isTerminal(cmd.InOrStdin()) && isTerminal(cmd.OutOrStdout()) {
+		return runPrompt(cmd.Context(), c, inSession(values), cmd.OutOrStdout(), cmd.ErrOrStderr())
+	}
 	var script string
 	inArgument := len(args) == 1 && args[0] != "-"
 	if inArgument {
@@ -114,6 +119,9 @@ func runQuery(cmd *cobra.Command, c *client.Client, flags *queryFlags, args []st
 		values.Set("query", strings.TrimRight(statements[0], "; \t\r\n"))
 		return runStatement(cmd.Context(), c, values, cmd.InOrStdin(), cmd.OutOrStdout())
 	}
+	if len(statements) > 1 {
+		values.Set("session_id", rand.Text())
+	}
 	for i, statement := range statements {
 		if err := runStatement(cmd.Context(), c, values, strings.NewReader(statement), cmd.OutOrStdout()); err != nil && len(statements) > 1 {
 			return fmt.Errorf("statement %d of %d: %w", i+1, len(statements), err)
@@ -122,6 +130,13 @@ func runQuery(cmd *cobra.Command, c *client.Client, flags *queryFlags, args []st
 		}
 	}
 	return nil
+}
+
+// inSession lets SET and USE hold for the statements that follow, for as long as the daemon allows.
+func inSession(values url.Values) url.Values {
+	values.Set("session_id", rand.Text())
+	values.Set("session_timeout", "3600")
+	return values
 }
 
 func readScript(stdin io.Reader) (string, error) {
@@ -136,15 +151,33 @@ func readScript(stdin io.Reader) (string, error) {
 }
 
 func runStatement(ctx context.Context, c *client.Client, values url.Values, body io.Reader, out io.Writer) error {
+	_, err := runCounted(ctx, c, values, body, out)
+	return err
+}
+
+// runCounted also says what the statement did, if the daemon knew that when its answer began.
+func runCounted(ctx context.Context, c *client.Client, values url.Values, body io.Reader, out io.Writer) (summary string, err error) {
 	response, err := c.Do(ctx, http.MethodPost, "/", values, body)
 	if err != nil {
-		return err
+		return "", err
 	}
 	defer response.Body.Close()
 	if f, err := format.Lookup(response.Header.Get("X-ClickHouse-Format")); err == nil && f.Binary && isTerminal(out) {
-		return usagef("%s is a binary format: send the output to a file with > FILE", f.Name)
+		return "", usagef("%s is a binary format: send the output to a file with > FILE", f.Name)
 	}
-	return copyResult(out, response.Body, response.Header.Get("X-ClickHouse-Exception-Tag"))
+	return summarize(response.Header), copyResult(out, response.Body, response.Header.Get("X-ClickHouse-Exception-Tag"))
+}
+
+func summarize(header http.Header) string {
+	var counts map[string]string
+	switch {
+	case json.Unmarshal([]byte(header.Get("X-ClickHouse-Summary")), &counts) != nil:
+	case header.Get("X-ClickHouse-Format") != "":
+		return fmt.Sprintf("Rows: %s, from %s read,", counts["result_rows"], counts["read_rows"])
+	case counts["written_rows"] != "0":
+		return fmt.Sprintf("Rows: %s written", counts["written_rows"])
+	}
+	return "Done"
 }
 
 // copyResult keeps the last bytes back until the answer has ended well, since an

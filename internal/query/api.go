@@ -103,3 +103,9 @@ type Summary struct {
 // Split cuts a script into statements at its semicolons. The data of an INSERT with
 // a FORMAT other than Values runs to the end of the script.
 func Split(script string) []string { return syntax.Split(script) }
+
+// IsEnded reports whether a semicolon ends the script, one that is not in a string or a comment.
+func IsEnded(script string) bool { return syntax.IsEnded(script) }
+
+// OneLine returns the script without its comments and line breaks.
+func OneLine(script string) string { return syntax.OneLine(script) }

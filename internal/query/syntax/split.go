@@ -34,3 +34,25 @@ func Split(script string) []string {
 func isFormatName(word string) bool {
 	return !strings.EqualFold(word, "FORMAT") && !strings.EqualFold(word, "SETTINGS")
 }
+
+// IsEnded reports whether the last token of a script is a semicolon.
+func IsEnded(script string) (ended bool) {
+	for t := lex(script, 0); t.kind != tokenEnd; t = lex(script, t.end) {
+		ended = script[t.start:t.end] == ";"
+	}
+	return ended
+}
+
+// OneLine puts one space for all that stands between tokens, and escapes the line breaks within them.
+func OneLine(script string) string {
+	var line strings.Builder
+	passed := 0
+	for t := lex(script, 0); t.kind != tokenEnd; t = lex(script, t.end) {
+		if t.start > passed && passed > 0 {
+			line.WriteByte(' ')
+		}
+		line.WriteString(strings.ReplaceAll(script[t.start:t.end], "\n", `\n`))
+		passed = t.end
+	}
+	return line.String()
+}
