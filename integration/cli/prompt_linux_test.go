@@ -106,7 +106,7 @@ func TestPrompt(t *testing.T) {
 
 	term = openPrompt(t, env)
 	term.send(up+up+up+"\r", "222", ready)
-	term.send("SET limit = 3; SELECT * FROM numbers(9);\r", "Rows: 3,", ready)
+	term.send("SELECT 1; SELECT * FROM numbers(3);\r", "Rows: 1,", "Rows: 3,", ready)
 	term.send("exit\r")
 	noError(t, term.process.Wait())
 }

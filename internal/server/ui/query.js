@@ -5,7 +5,7 @@
 const MAX_ROWS = 1000;
 // With wait_end_of_query the daemon holds 8 MiB back, so an error in what is read here comes as a status.
 const MAX_BYTES = 7 << 20;
-const MAX_CELL_CHARS = 200;
+const MAX_CELL_CHARS = 80;
 const MAX_TEXT_CHARS = 200_000;
 // Results are asked for as text, since JSON numbers would lose digits in a browser.
 const FORMAT = "TabSeparatedWithNamesAndTypes";
