@@ -78,11 +78,7 @@ func (f *filling) add(cells []row.Value) bool {
 	// The series before level keep their values, and those after it start again.
 	level := -1
 	if f.started && bytes.Equal(f.key, f.lastKey) {
-		for level = 0; level < len(f.series); level++ {
-			if s := &f.series[level]; s.compare(cells[s.Column], f.added[s.Column]) != 0 {
-				break
-			}
-		}
+		level = f.firstChanged(cells)
 	}
 	if f.started {
 		f.finish(level + 1)
@@ -100,6 +96,16 @@ func (f *filling) add(cells []row.Value) bool {
 	f.started = true
 	f.emit(cells)
 	return f.more
+}
+
+// firstChanged returns the first series in which a row differs from the one before, or else their number.
+func (f *filling) firstChanged(cells []row.Value) int {
+	for i := range f.series {
+		if s := &f.series[i]; s.compare(cells[s.Column], f.added[s.Column]) != 0 {
+			return i
+		}
+	}
+	return len(f.series)
 }
 
 // reach adds the rows of a series that come before the value v.
