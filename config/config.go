@@ -9,9 +9,12 @@ package config
 import (
 	"fmt"
 	"io"
+	"maps"
 	"os"
+	"slices"
 
 	"github.com/rmtsync/rmtsync/config/internal/strictyaml"
+	"github.com/rmtsync/rmtsync/internal/query/settings"
 )
 
 const maxFileBytes = 4 << 20
@@ -22,7 +25,7 @@ type Config struct {
 	Memory  Size     `yaml:"memory" default:"256MiB" min:"1MiB" help:"One budget for caches, memtables and queues."`
 	Log     Log      `yaml:"log" help:"What is written to standard error."`
 	HTTP    HTTP     `yaml:"http" help:"Where the daemon listens, and who may use it."`
-	Query   Query    `yaml:"query" help:"Limits on SQL statements."`
+	Query   Query    `yaml:"query" help:"Limits on SQL statements, and their default settings."`
 	Sources []Source `yaml:"sources" help:"The systems to mirror."`
 }
 
@@ -34,13 +37,22 @@ type Log struct {
 
 // Query is the query section.
 type Query struct {
-	Timeout       Duration `yaml:"timeout" default:"10m" min:"1ms" help:"How long a statement may run."`
-	MaxMemory     Size     `yaml:"max_memory" default:"1GiB" min:"64KiB" help:"What all running queries together may hold for sorting, grouping and sets, on top of memory."`
-	MaxSpill      Size     `yaml:"max_spill" default:"100GiB" min:"1MiB" help:"What they together may write to disk once that memory is short."`
-	MaxConcurrent int      `yaml:"max_concurrent" default:"100" min:"1" help:"How many statements may run at once."`
-	MaxDepth      int      `yaml:"max_depth" default:"1000" min:"10" max:"20000" help:"How far expressions, subqueries and views may nest."`
-	MaxThreads    int      `yaml:"max_threads" min:"1" max:"1024" help:"How many threads one query scans with. Omitted: the number of cores."`
-	MaxSize       Size     `yaml:"max_size" default:"1MiB" min:"1KiB" max:"1GiB" help:"The longest statement, without an INSERT's data."`
+	Timeout       Duration          `yaml:"timeout" default:"10m" min:"1ms" help:"How long a statement may run."`
+	MaxMemory     Size              `yaml:"max_memory" default:"1GiB" min:"64KiB" help:"What all running queries together may hold for sorting, grouping and sets, on top of memory."`
+	MaxSpill      Size              `yaml:"max_spill" default:"100GiB" min:"1MiB" help:"What they together may write to disk once that memory is short."`
+	MaxConcurrent int               `yaml:"max_concurrent" default:"100" min:"1" help:"How many statements may run at once."`
+	MaxDepth      int               `yaml:"max_depth" default:"1000" min:"10" max:"20000" help:"How far expressions, subqueries and views may nest."`
+	MaxThreads    int               `yaml:"max_threads" min:"1" max:"1024" help:"How many threads one query scans with. Omitted: the number of cores."`
+	MaxSize       Size              `yaml:"max_size" default:"1MiB" min:"1KiB" max:"1GiB" help:"The longest statement, without an INSERT's data."`
+	Settings      map[string]string `yaml:"settings" help:"Default settings of every statement, such as join_use_nulls."`
+}
+
+func validateSettings(c *checker, given *map[string]string) {
+	for _, name := range slices.Sorted(maps.Keys(*given)) {
+		if err := settings.Check(name, (*given)[name]); err != nil {
+			c.Fail(given, "%v", err)
+		}
+	}
 }
 
 // Flags are settings from the command line. Those that are set win over the file.
@@ -85,6 +97,7 @@ func Parse(name string, data []byte, flags Flags) (*Config, error) {
 	}
 	config.applyFlags(c, flags)
 	config.HTTP.validate(c)
+	validateSettings(c, &config.Query.Settings)
 	for i := range config.Sources {
 		config.Sources[i].validate(c)
 	}

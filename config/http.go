@@ -23,9 +23,12 @@ type HTTP struct {
 
 // User is one who may connect.
 type User struct {
-	Name     string `yaml:"name" required:"true" help:"The user's name."`
-	Password Secret `yaml:"password" required:"true" help:"The password, best given as ${NAME} or ${file:PATH}."`
-	Role     string `yaml:"role" default:"read_only" enum:"read_only,admin" help:"read_only can query and watch; admin can also write and run every command."`
+	Name      string            `yaml:"name" required:"true" help:"The user's name."`
+	Password  Secret            `yaml:"password" required:"true" help:"The password, best given as ${NAME} or ${file:PATH}."`
+	Role      string            `yaml:"role" default:"read_only" enum:"read_only,admin" help:"read_only can query and watch; admin can also write and run every command."`
+	Databases []string          `yaml:"databases" help:"Limits the user to SQL on these databases, beside those under tables."`
+	Tables    []string          `yaml:"tables" help:"Limits the user to SQL on these tables and views, each as database.table, beside those under databases."`
+	Settings  map[string]string `yaml:"settings" help:"The user's default settings, over query.settings."`
 }
 
 // TLS is the listener's certificate.
@@ -50,10 +53,25 @@ func (h *HTTP) validate(c *checker) {
 		if slices.ContainsFunc(h.Users[:i], func(other User) bool { return other.Name == u.Name }) {
 			c.Fail(&u.Name, "two users are named %q; keep one", u.Name)
 		}
+		u.validateGrants(c)
+		validateSettings(c, &u.Settings)
 	}
 	for i, host := range h.AllowedHosts {
 		if _, err := netip.ParseAddr(host); err != nil && (host == "" || strings.ContainsAny(host, ":/*")) {
 			c.Fail(&h.AllowedHosts[i], "give one host name, without a scheme, port or *, like mirror.example.com")
+		}
+	}
+}
+
+func (u *User) validateGrants(c *checker) {
+	for i, name := range u.Databases {
+		if name == "" || strings.Contains(name, "*") {
+			c.Fail(&u.Databases[i], "give a database's whole name; there are no patterns here")
+		}
+	}
+	for i, name := range u.Tables {
+		if database, table, _ := strings.Cut(name, "."); database == "" || table == "" || strings.Contains(name, "*") {
+			c.Fail(&u.Tables[i], "write it like shop.orders; for all of a database's tables, list it under databases")
 		}
 	}
 }

@@ -96,7 +96,7 @@ func fixedKeysChanged(old, next *config.Config) []string {
 		"data_dir":             old.DataDir != next.DataDir,
 		"memory":               old.Memory != next.Memory,
 		"log.format":           old.Log.Format != next.Log.Format,
-		"query":                old.Query != next.Query,
+		"query":                !reflect.DeepEqual(old.Query, next.Query),
 		"http.listen":          old.HTTP.Listen != next.HTTP.Listen,
 		"http.metrics_listen":  old.HTTP.MetricsListen != next.HTTP.MetricsListen,
 		"http.max_connections": old.HTTP.MaxConnections != next.HTTP.MaxConnections,

@@ -51,22 +51,26 @@ func (s *execution) alterSchema(t *rmt.Table, actions []syntax.Action) {
 	for i := range actions {
 		catalog.Alter(s.Env, &schema, &actions[i])
 	}
+	conversions := catalog.Conversions(s.Env, t.Schema(), &schema)
 	b := s.engine.db.NewBatch()
 	defer b.Discard()
 	altered, err := b.Alter(t, schema)
 	fault.BadArguments.Check(err)
 	if slices.ContainsFunc(schema.Columns, func(c rmt.Column) bool { return catalog.NeedsRewrite(&c) }) {
-		s.rewrite(s.newTableWriter(b, altered, nil), t)
+		s.rewrite(s.newTableWriter(b, altered, nil), t, conversions)
 	}
 	s.commit(b)
 }
 
-// rewrite stores old's rows again, with the columns that w's table has added.
-func (s *execution) rewrite(w *tableWriter, old *rmt.Table) {
-	schema := old.Schema()
-	var origins []int
-	for _, c := range w.table.Schema().Columns {
-		origins = append(origins, slices.IndexFunc(schema.Columns, func(o rmt.Column) bool { return o.ID == c.ID }))
+// rewrite stores old's rows again, with the columns that w's table has added or converted.
+func (s *execution) rewrite(w *tableWriter, old *rmt.Table, conversions []*expr.Node) {
+	schema, columns := old.Schema(), w.table.Schema().Columns
+	machine := expr.NewMachine(s.Env.Budget)
+	converters := make([]expr.Eval, len(conversions))
+	for i, n := range conversions {
+		if n != nil {
+			converters[i] = machine.Compile(n)
+		}
 	}
 	var cells []row.Value
 	pass := func(mode rmt.Mode, wanted func(row.Row) bool) {
@@ -75,9 +79,14 @@ func (s *execution) rewrite(w *tableWriter, old *rmt.Table) {
 				return true
 			}
 			cells = r.Decode(cells)
-			for i, origin := range origins {
-				if w.cells[i] = row.Unchanged(); origin >= 0 {
-					w.cells[i] = cells[origin]
+			machine.NextRow()
+			for i, convert := range converters {
+				w.cells[i] = row.Unchanged()
+				if convert == nil {
+					continue
+				}
+				if v := convert(cells); !v.IsNull() || columns[i].Type.Nullable {
+					w.cells[i] = v
 				}
 			}
 			w.complete(w.cells)

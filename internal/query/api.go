@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/rmtsync/rmtsync/internal/format"
+	"github.com/rmtsync/rmtsync/internal/query/catalog"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
 	"github.com/rmtsync/rmtsync/rmt"
@@ -31,6 +32,8 @@ type Options struct {
 	Limits Limits
 	// Sources are the configured sources. Each is a database that only its source writes.
 	Sources []string
+	// Settings are the defaults of every statement.
+	Settings map[string]string
 	// DropMirrors removes a mirror that no source writes any more, or all of a database if the
 	// name has no table, or says why it must not. If it is nil, no mirror can be dropped.
 	DropMirrors func(context.Context, rmt.Name) error
@@ -68,18 +71,38 @@ type Request struct {
 	// data. Either may be empty; Body is streamed.
 	SQL  string
 	Body io.Reader
-	// Database is where unqualified names are; empty is "default".
+	// Database is where unqualified names are; empty is the session's, or "default".
 	Database string
-	// Settings are overridden by the statement's own SETTINGS.
-	Settings map[string]string
+	// Each of these overrides those before it: [Options.Settings], UserSettings, the
+	// session's, Settings, and the statement's own SETTINGS.
+	UserSettings, Settings map[string]string
+	Session                Session
+	// ID names the statement in system.processes and system.query_log.
+	ID string
 	// Parameters are the values of {name:Type}, by name, in TabSeparated's escaping.
 	Parameters map[string]string
 	// ReadOnly refuses whatever changes anything.
 	ReadOnly bool
 	// User is whom row policies see; empty is "default".
 	User string
+	// Admin sees, and can kill, the statements of others, unless Grants limit them.
+	Admin bool
+	// Grants is nil if every table may be used.
+	Grants *Grants
 	// Format is for a result whose statement names none; empty is TabSeparated.
 	Format string
+}
+
+// Grants are the databases and tables that a limited user may use.
+type Grants = catalog.Grants
+
+// Session names one of a user's sessions, which keeps what SET and USE say. An empty ID is none.
+type Session struct {
+	ID string
+	// Timeout is how long it lasts after this statement. The default is a minute.
+	Timeout time.Duration
+	// MustExist refuses to start it, and Close ends it after this statement.
+	MustExist, Close bool
 }
 
 // Column is one column of a result.

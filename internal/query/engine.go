@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/rmtsync/rmtsync/internal/query/activity"
 	"github.com/rmtsync/rmtsync/internal/query/budget"
 	"github.com/rmtsync/rmtsync/internal/query/catalog"
 	"github.com/rmtsync/rmtsync/internal/query/expr"
@@ -24,13 +25,17 @@ import (
 
 // Engine runs statements on one store. It is safe for concurrent use.
 type Engine struct {
-	db      *rmt.DB
-	limits  Limits
-	log     *slog.Logger
-	started time.Time
-	memory  budget.Pool
-	running atomic.Int64
-	sources atomic.Pointer[[]string]
+	db         *rmt.DB
+	limits     Limits
+	log        *slog.Logger
+	started    time.Time
+	memory     budget.Pool
+	running    atomic.Int64
+	sources    atomic.Pointer[[]string]
+	settings   map[string]string
+	sessions   sessions
+	activity   activity.Registry
+	rowNumbers rowNumbers
 	// dropMirrors is [Options.DropMirrors].
 	dropMirrors func(context.Context, rmt.Name) error
 	// objects is what the store holds, once it has been read.
@@ -55,7 +60,9 @@ const maxDepth = 20_000
 // New returns an engine. Use one for each store, since it holds the locks that order writes.
 func New(db *rmt.DB, options Options) *Engine {
 	e := &Engine{db: db, limits: options.Limits.withDefaults(), log: cmp.Or(options.Logger, slog.Default()), started: time.Now(), names: newLock()}
-	e.dropMirrors = options.DropMirrors
+	e.dropMirrors, e.settings = options.DropMirrors, options.Settings
+	e.sessions.byUser = map[string]map[string]*session{}
+	e.rowNumbers.db = db
 	e.memory.Limit, e.memory.SpillLimit = e.limits.Memory, e.limits.Spill
 	e.memory.NewFile = func() (budget.File, error) { return db.NewScratchFile() }
 	e.SetSources(options.Sources)
@@ -71,7 +78,8 @@ func (e *Engine) Run(ctx context.Context, request Request, begin func(Header) io
 	return e.execute(ctx, request, func(s *execution) {
 		s.begin = begin
 		s.parse()
-		ctx, cancel := context.WithTimeoutCause(ctx, s.Settings.Time, timeout(s.Settings.Time))
+		s.configure()
+		ctx, cancel := context.WithTimeoutCause(s.ctx, s.Settings.Time, timeout(s.Settings.Time))
 		defer cancel()
 		s.open(ctx)
 		s.execute()
@@ -92,8 +100,9 @@ func (timeout) Unwrap() error { return context.DeadlineExceeded }
 // default. An error of read is returned as it is. The time limit does not apply.
 func (e *Engine) Load(ctx context.Context, name rmt.Name, read func(columns []Column, put func([]row.Value) error) error) (Summary, error) {
 	var readErr error
-	summary, err := e.execute(ctx, Request{}, func(s *execution) {
-		s.open(ctx)
+	summary, err := e.execute(ctx, Request{Admin: true}, func(s *execution) {
+		s.process.SetText("INSERT INTO "+catalog.Quote(catalog.Qualify(syntax.TableName(name), s.Database)), "Insert")
+		s.open(s.ctx)
 		w := s.newTableWriter(e.db.NewBatch(), s.Catalog.Writable(s.qualify(syntax.TableName(name))), nil)
 		defer w.batch.Discard()
 		s.releaseSnapshot()
@@ -105,12 +114,17 @@ func (e *Engine) Load(ctx context.Context, name rmt.Name, read func(columns []Co
 }
 
 func (e *Engine) execute(ctx context.Context, request Request, work func(*execution)) (Summary, error) {
-	defer e.running.Add(-1)
-	if e.running.Add(1) > int64(e.limits.Concurrency) {
-		return Summary{}, fault.TooManyQueries.New("%d statements are running, which is the limit: try again, or raise the concurrency limit of queries", e.limits.Concurrency)
+	s := &execution{engine: e, request: request}
+	s.user = catalog.User{Name: cmp.Or(request.User, "default"), Admin: request.Admin, Grants: request.Grants}
+	var kept session
+	var refusal error
+	if request.Session.ID != "" {
+		refusal = fault.Catch(func() { s.session, kept = e.sessions.enter(s.user.Name, request.Session) })
 	}
-	s := &execution{engine: e, ctx: ctx, request: request}
-	s.Database = cmp.Or(request.Database, catalog.Default)
+	if s.session != nil {
+		defer e.sessions.leave(s.user.Name, request.Session, s.session)
+	}
+	s.Database, s.sessionSettings = cmp.Or(request.Database, kept.database, catalog.Default), kept.settings
 	s.Run = s.run
 	s.Settings = settings.New(settings.Limits{
 		Threads: e.limits.Threads, Memory: e.limits.Memory, Time: e.limits.Time,
@@ -118,14 +132,25 @@ func (e *Engine) execute(ctx context.Context, request Request, work func(*execut
 	})
 	s.Settings.ReadOnly = request.ReadOnly
 	s.Env = &expr.Env{
-		Started: e.started, Now: time.Now(), Database: s.Database, User: cmp.Or(request.User, "default"), Version: Dialect, MaxDepth: e.limits.Depth,
+		Started: e.started, Now: time.Now(), Database: s.Database, User: s.user.Name, Version: Dialect, MaxDepth: e.limits.Depth,
 	}
+	s.ctx, s.process = e.activity.Start(ctx, activity.Statement{ID: request.ID, User: s.user.Name, Database: s.Database, Started: s.Env.Now})
 	err := fault.Catch(func() {
 		defer s.close()
+		defer e.running.Add(-1)
+		if e.running.Add(1) > int64(e.limits.Concurrency) {
+			fault.TooManyQueries.Raise("%d statements are running, which is the limit: try again, or raise the concurrency limit of queries", e.limits.Concurrency)
+		}
+		catalog.Must(refusal)
 		work(s)
 	})
 	if bug, ok := errors.AsType[*Error](err); ok && bug.Stack != nil {
 		e.log.Error("a statement met an internal error", "error", bug.Message, "stack", string(bug.Stack))
 	}
-	return s.summarize(), err
+	total := s.summarize()
+	s.process.End(activity.Statement{
+		Elapsed: total.Elapsed, ReadRows: total.ReadRows, ReadBytes: total.ReadBytes,
+		WrittenRows: total.WrittenRows, WrittenBytes: total.WrittenBytes, ResultRows: total.ResultRows,
+	}, err)
+	return total, err
 }

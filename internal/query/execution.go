@@ -9,13 +9,13 @@ import (
 	"time"
 
 	"github.com/rmtsync/rmtsync/internal/format"
+	"github.com/rmtsync/rmtsync/internal/query/activity"
 	"github.com/rmtsync/rmtsync/internal/query/bind"
 	"github.com/rmtsync/rmtsync/internal/query/budget"
 	"github.com/rmtsync/rmtsync/internal/query/catalog"
 	"github.com/rmtsync/rmtsync/internal/query/exec"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/internal/query/plan"
-	"github.com/rmtsync/rmtsync/internal/query/settings"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
 	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/rmt/row"
@@ -28,6 +28,13 @@ type execution struct {
 	ctx     context.Context
 	request Request
 	begin   func(Header) io.Writer
+	user    catalog.User
+	process *activity.Process
+	// session is nil without one. sessionSettings are those that it had at the start.
+	session         *session
+	sessionSettings []syntax.Setting
+	// hidesReads keeps the count of rows read from a user who may not see them all.
+	hidesReads bool
 
 	parsed syntax.Parsed
 	// data is what follows an INSERT.
@@ -55,10 +62,18 @@ func (s *execution) parse() {
 	})
 	if insert, ok := s.parsed.Statement.(*syntax.Insert); ok && insert.Select == nil && insert.DataStart <= limit {
 		s.data = io.MultiReader(strings.NewReader(text[insert.DataStart:]), body)
-	} else if raised, _ := errors.AsType[*Error](err); tooLong && (err == nil || raised.Code == fault.Syntax.Number) {
+		text, tooLong = text[:insert.DataStart], false
+	}
+	s.process.SetText(strings.TrimSpace(text), syntax.QueryKind(s.parsed.Statement))
+	if raised, _ := errors.AsType[*Error](err); tooLong && (err == nil || raised.Code == fault.Syntax.Number) {
 		fault.Syntax.Raise("Max query size exceeded: the statement is longer than %d bytes, which is the limit; the data of an INSERT does not count", limit)
 	}
 	catalog.Must(err)
+}
+
+func (s *execution) configure() {
+	s.Settings.Configure(s.engine.settings, s.request.UserSettings)
+	s.Settings.Apply(s.sessionSettings)
 	for name, value := range s.request.Settings {
 		s.Settings.Set(name, value)
 	}
@@ -71,13 +86,21 @@ func (s *execution) open(ctx context.Context) {
 	s.Env.Budget = budget.New(ctx, &s.engine.memory, budget.Limits{Memory: s.Settings.Memory, SpillAfter: min(s.Settings.SpillAfter, s.Settings.Memory/2)})
 	s.Env.Budget.Check()
 	s.takeSnapshot()
-	s.Catalog.RequireDatabase(s.Database)
+	if _, leaves := s.parsed.Statement.(*syntax.Use); !leaves { // a session's database may have been dropped
+		s.Catalog.RequireDatabase(s.Database)
+	}
+	s.hidesReads = s.Catalog.HidesRows()
+	if s.hidesReads {
+		s.process.Begin(nil)
+	} else {
+		s.process.Begin(s.Env.Budget)
+	}
 }
 
 func (s *execution) takeSnapshot() {
 	s.releaseSnapshot()
 	e := s.engine
-	s.Catalog = &catalog.Catalog{DB: e.db, Snapshot: e.db.Snapshot(), Sources: *e.sources.Load()}
+	s.Catalog = &catalog.Catalog{DB: e.db, Snapshot: e.db.Snapshot(), Sources: *e.sources.Load(), User: s.user, Activity: &e.activity}
 	if e.objects.Load() == nil {
 		e.objects.CompareAndSwap(nil, catalog.LoadObjects(s.Catalog.Snapshot))
 	}
@@ -105,7 +128,7 @@ func (s *execution) close() {
 }
 
 func (s *execution) summarize() Summary {
-	if b := s.Env.Budget; b != nil {
+	if b := s.Env.Budget; b != nil && !s.hidesReads {
 		s.summary.ReadRows, s.summary.ReadBytes = b.ReadRows.Load(), b.ReadBytes.Load()
 		s.summary.SpilledBytes = b.SpilledBytes.Load()
 	}
@@ -113,7 +136,12 @@ func (s *execution) summarize() Summary {
 	return s.summary
 }
 
-func (s *execution) qualify(name syntax.TableName) rmt.Name { return catalog.Qualify(name, s.Database) }
+// qualify refuses a name that the user may not use. Each name of a statement passes here, but for those that its queries read.
+func (s *execution) qualify(written syntax.TableName) rmt.Name {
+	name := catalog.Qualify(written, s.Database)
+	s.Catalog.Authorize(name)
+	return name
+}
 
 // runner optimizes q, and returns what runs it.
 func (s *execution) runner(q *plan.Query) exec.Runner {
@@ -143,7 +171,11 @@ func (s *execution) execute() {
 	case *syntax.Exists:
 		s.exists(statement)
 	case *syntax.Set:
-		s.set()
+		s.set(statement)
+	case *syntax.Use:
+		s.use(statement)
+	case *syntax.Kill:
+		s.kill(statement)
 	default:
 		if s.Settings.ReadOnly {
 			fault.ReadOnly.Raise("Cannot execute the statement in readonly mode: over HTTP, send it with POST as a user who may write")
@@ -160,18 +192,9 @@ func (s *execution) change() {
 		s.alter(statement)
 	case *syntax.Optimize:
 		s.optimize(statement)
-	case *syntax.Merges: // a reader never sees whether rows have been merged
+	case *syntax.Merges: // a reader never sees whether rows have been merged, and the log is never behind
 	default:
 		s.redefine()
-	}
-}
-
-// set takes the SET statements that scripts begin with, as long as forgetting them changes nothing.
-func (s *execution) set() {
-	for _, setting := range s.parsed.Settings {
-		if !settings.HasNoEffect(setting.Name) {
-			fault.NotImplemented.Raise("SET %s is not supported, as there are no sessions: put it in each statement's SETTINGS, or in the URL", setting.Name)
-		}
 	}
 }
 

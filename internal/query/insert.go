@@ -37,6 +37,9 @@ type tableWriter struct {
 	columns   []Column
 	positions []int
 
+	// rowNumber is the position of a MergeTree's row numbers, or -1.
+	rowNumber int
+
 	machine  *expr.Machine
 	fillings []filling
 	cells    []row.Value
@@ -53,6 +56,7 @@ type filling struct {
 func (s *execution) newTableWriter(b *rmt.Batch, t *rmt.Table, names []string) *tableWriter {
 	schema := t.Schema()
 	w := &tableWriter{execution: s, batch: b, table: t, machine: expr.NewMachine(s.Env.Budget), cells: make([]row.Value, len(schema.Columns))}
+	w.rowNumber = catalog.RowNumber(schema)
 	for _, name := range names {
 		i := catalog.MustFind(schema, name)
 		if !catalog.IsOrdinary(&schema.Columns[i]) {
@@ -92,6 +96,9 @@ func (w *tableWriter) put(given []row.Value) {
 func (w *tableWriter) complete(cells []row.Value) {
 	w.execution.Env.Budget.Check()
 	w.machine.NextRow()
+	if w.rowNumber >= 0 && cells[w.rowNumber].IsUnchanged() {
+		cells[w.rowNumber] = row.Uint(w.execution.engine.rowNumbers.next())
+	}
 	for _, f := range w.fillings {
 		if cells[f.column].IsUnchanged() {
 			cells[f.column] = f.eval(cells)

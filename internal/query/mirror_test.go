@@ -62,7 +62,7 @@ func TestMirrorIsFinalAndReadOnly(t *testing.T) {
 	expect(t, s, sql("SELECT * FROM shop.orders WHERE id IN (1, 4)"), "1\t2022-01-08\t1.5\t[1,NULL]\t1\t0\n")
 	expect(t, s, sql("SELECT count(), sum(_is_deleted) FROM shop.orders SETTINGS final = 0"), "4\t1\n")
 	expect(t, s, sql("SELECT partition, rows FROM system.parts"), "(0,0)\t2\n(1,0)\t2\n")
-	expect(t, s, sql("SHOW DATABASES"), "default\nidle\nshop\nsystem\n")
+	expect(t, s, sql("SHOW DATABASES"), "INFORMATION_SCHEMA\ndefault\nidle\ninformation_schema\nshop\nsystem\n")
 	if plan := s.Must("EXPLAIN SELECT * FROM shop.orders WHERE id = 3"); !strings.Contains(plan, "Partitions: 1 of 2") {
 		t.Error(plan)
 	}

@@ -4,7 +4,6 @@ import (
 	"errors"
 
 	"github.com/rmtsync/rmtsync/internal/format"
-	"github.com/rmtsync/rmtsync/internal/query/catalog"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/internal/query/plan"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
@@ -98,11 +97,8 @@ func (s *execution) describe(statement *syntax.Describe) {
 }
 
 func (s *execution) show(statement *syntax.Show) {
-	name := syntax.NewName("name")
-	q := &syntax.Select{
-		Columns: []*syntax.Expr{name}, From: &syntax.From{Table: syntax.TableName{Database: catalog.System}}, Where: statement.Where,
-		OrderBy: []syntax.Order{{Expr: name}}, Limit: syntax.Limit{Count: statement.Limit},
-	}
+	q := systemQuery("tables", statement.Where, "name")
+	q.OrderBy, q.Limit.Count = []syntax.Order{{Expr: q.Columns[0]}}, statement.Limit
 	switch statement.Object {
 	case syntax.Database:
 		q.From.Table.Table = "databases"
@@ -111,7 +107,10 @@ func (s *execution) show(statement *syntax.Show) {
 	default:
 		database := s.qualify(statement.Name).Database
 		s.Catalog.RequireDatabase(database)
-		q.From.Table.Table, q.Having = "tables", syntax.NewCall("equals", syntax.NewName("database"), syntax.NewString(database))
+		q.Having = syntax.NewCall("equals", syntax.NewName("database"), syntax.NewString(database))
+		if statement.Full {
+			q.Columns = append(q.Columns, syntax.NewName("engine"))
+		}
 	}
 	s.query(q)
 }
@@ -140,7 +139,7 @@ func (s *execution) has(t *syntax.Target) bool {
 	case syntax.Database:
 		return s.Catalog.HasDatabase(name.Database)
 	case syntax.View:
-		return s.Catalog.Objects.View(name) != nil
+		return s.Catalog.View(name) != nil
 	case syntax.Policy:
 		return s.Catalog.Objects.Policy(t.Policy, name) >= 0
 	default:

@@ -36,6 +36,8 @@ func (s *execution) redefine() {
 		r.drop(&statement.Target)
 	case *syntax.Truncate:
 		r.truncate(&statement.Target)
+	case *syntax.Exchange:
+		r.exchange(statement)
 	case *syntax.Rename:
 		r.rename(statement)
 	}
@@ -65,6 +67,7 @@ func (r *redefinition) claim(c *syntax.Creation) (name rmt.Name, ok bool) {
 
 func (r *redefinition) dropTable(name rmt.Name) {
 	if r.objects.View(name) != nil {
+		r.Catalog.AuthorizeChange(name)
 		r.objects.DropView(name)
 		return
 	}
@@ -78,13 +81,9 @@ func (r *redefinition) createTable(statement *syntax.CreateTable) {
 	if !ok {
 		return
 	}
-	if !statement.HasEngine && statement.Like == nil {
-		fault.UnknownStorage.Raise("Write ENGINE = ReplacingMergeTree: without it ClickHouse makes a MergeTree, which is not supported. " +
-			"For other engines export with FORMAT Parquet, or mirror to the ClickHouse sink")
-	}
 	var rows *plan.Query
 	if statement.Select != nil {
-		if rows = r.Bind(statement.Select); statement.Columns == nil {
+		if rows = r.BindResult(statement.Select); statement.Columns == nil {
 			for _, c := range rows.Columns() {
 				statement.Columns = append(statement.Columns, syntax.Column{Name: c.Name, Type: &c.Type})
 			}
@@ -98,7 +97,7 @@ func (r *redefinition) createTable(statement *syntax.CreateTable) {
 	}
 	t, err := r.batch.Create(name, schema)
 	fault.BadArguments.Check(err)
-	if rows != nil {
+	if rows != nil && !statement.Empty {
 		w := r.newTableWriter(r.batch, t, nil)
 		w.putQuery(rows)
 		r.summary.WrittenRows, r.summary.WrittenBytes = w.rows, r.batch.Size()
@@ -120,6 +119,7 @@ func (r *redefinition) try(name rmt.Name) {
 }
 
 func (r *redefinition) createDatabase(statement *syntax.CreateDatabase) {
+	r.Catalog.AuthorizeDatabase(statement.Name.Database)
 	if name := statement.Name.Database; !r.Catalog.HasDatabase(name) {
 		r.objects.Databases = append(r.objects.Databases, name)
 	} else if !statement.IfNotExists {
@@ -128,6 +128,7 @@ func (r *redefinition) createDatabase(statement *syntax.CreateDatabase) {
 }
 
 func (r *redefinition) createPolicy(statement *syntax.CreatePolicy) {
+	r.Catalog.AuthorizePolicies()
 	p := catalog.Policy{Name: statement.Policy, Table: r.qualify(statement.Name), Using: statement.Using.String(), Restrictive: statement.Restrictive, All: statement.All}
 	for _, user := range statement.Users {
 		p.Users = append(p.Users, cmp.Or(user, r.Env.User))
@@ -165,12 +166,14 @@ func (r *redefinition) drop(target *syntax.Target) {
 	case !exists:
 		fault.UnknownPolicy.Raise("There is no row policy %s on %s", syntax.QuoteName(target.Policy), catalog.Quote(name))
 	default:
+		r.Catalog.AuthorizePolicies()
 		i := r.objects.Policy(target.Policy, name)
 		r.objects.Policies = slices.Delete(r.objects.Policies, i, i+1)
 	}
 }
 
 func (r *redefinition) dropDatabase(name string) {
+	r.Catalog.AuthorizeDatabase(name)
 	if r.Catalog.RequireRoom(name); name == catalog.Default {
 		fault.BadArguments.Raise("Database default cannot be dropped")
 	}
@@ -213,26 +216,4 @@ func (r *redefinition) truncate(target *syntax.Target) {
 	_, err := r.batch.Truncate(t)
 	catalog.Must(err)
 	r.dropped = append(r.dropped, t.ID())
-}
-
-func (r *redefinition) rename(statement *syntax.Rename) {
-	moved := map[rmt.Name]*rmt.Table{} // what the earlier steps left under a name: nil for nothing
-	for i := range statement.From {
-		from, to := r.qualify(statement.From[i]), r.qualify(statement.To[i])
-		r.Catalog.RequireRoom(to.Database)
-		if holder, changed := moved[to]; holder != nil || !changed && r.Catalog.Snapshot.Table(to) != nil || r.objects.View(to) != nil {
-			fault.TableExists.Raise("Table %s already exists", catalog.Quote(to))
-		}
-		if v := r.objects.View(from); v != nil {
-			v.Name = to
-			continue
-		}
-		t, changed := moved[from]
-		if !changed {
-			t = r.Catalog.Writable(from)
-		} else if t == nil {
-			fault.UnknownTable.Raise("Table %s does not exist", catalog.Quote(from))
-		}
-		moved[from], moved[to] = nil, r.batch.Rename(t, to)
-	}
 }

@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"github.com/rmtsync/rmtsync/config"
+	"github.com/rmtsync/rmtsync/internal/query"
+	"github.com/rmtsync/rmtsync/rmt"
 )
 
 // defaultUser is ClickHouse's name for a caller who gives none.
@@ -20,6 +22,21 @@ const defaultUser = "default"
 type caller struct {
 	User     string
 	ReadOnly bool
+	Settings map[string]string
+	// Grants is nil for a user who is not limited to some tables.
+	Grants *query.Grants
+}
+
+func grantsOf(u *config.User) *query.Grants {
+	if u.Databases == nil && u.Tables == nil {
+		return nil
+	}
+	grants := &query.Grants{Databases: u.Databases}
+	for _, name := range u.Tables {
+		database, table, _ := strings.Cut(name, ".")
+		grants.Tables = append(grants.Tables, rmt.Name{Database: database, Table: table})
+	}
+	return grants
 }
 
 type callerKey struct{}
@@ -49,7 +66,11 @@ func (s *Server) admit(w http.ResponseWriter, r *http.Request, need need) (*http
 			refuse(w, r, authenticationFailed, "the password is wrong, or there is no such user")
 			return r, false
 		}
-		c.ReadOnly = user.Role != "admin"
+		c.ReadOnly, c.Settings, c.Grants = user.Role != "admin", user.Settings, grantsOf(user)
+	}
+	if need != sqlUser && c.Grants != nil { // the status and the commands are about all tables
+		refuse(w, r, accessDenied, fmt.Sprintf("user %q is limited to some databases or tables, and so can only run SQL", c.User))
+		return r, false
 	}
 	if need == admin && c.ReadOnly {
 		refuse(w, r, accessDenied, fmt.Sprintf("user %q is read-only; this needs a user with role: admin", c.User))

@@ -14,6 +14,8 @@ type need uint8
 
 const (
 	anyone need = iota
+	// sqlUser includes those who are limited to some tables, and the needs after it do not.
+	sqlUser
 	anyUser
 	admin
 )
@@ -27,7 +29,7 @@ type route struct {
 // routes lists all that the main listener serves. A handler finds its user with callerOf.
 func (s *Server) routes() []route {
 	return []route{
-		{"/{$}", anyUser, s.handleSQL},
+		{"/{$}", sqlUser, s.handleSQL},
 		{"GET /ping", anyone, handleOK},
 		{"GET /healthz", anyone, handleOK},
 		{"GET /readyz", anyone, s.handleReady},
@@ -64,7 +66,7 @@ func (s *Server) listingRoutes(mux *http.ServeMux) http.Handler {
 	listing, paths := "There is no such path. The routes are:", map[string]bool{}
 	for _, route := range s.routes() {
 		pattern := strings.TrimSuffix(route.pattern, "{$}")
-		listing += "\n" + pattern + " for " + [...]string{anyone: "anyone", anyUser: "any user", admin: "an admin"}[route.need]
+		listing += "\n" + pattern + " for " + [...]string{anyone: "anyone", sqlUser: "any user", anyUser: "any user", admin: "an admin"}[route.need]
 		paths[pattern[strings.Index(pattern, "/"):]] = true
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -72,6 +72,7 @@ var statusOfCode = func() map[int]int {
 			fault.UnknownTable, fault.UnknownFunction, fault.UnknownIdentifier, fault.UnknownType, fault.UnknownStorage,
 			fault.UnknownDatabase, fault.UnknownSetting, fault.UnknownFormat,
 		},
+		http.StatusForbidden:      {fault.AccessDenied},
 		http.StatusRequestTimeout: {fault.Timeout},
 		http.StatusNotImplemented: {fault.NotImplemented},
 	} {

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/rmtsync/rmtsync/internal/query"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
@@ -20,7 +21,6 @@ const maxFormBytes = 16 << 20
 // sqlRequest is a statement, and how its data and its result travel.
 type sqlRequest struct {
 	query.Request
-	id string
 	// compress and decompress ask for ClickHouse's own blocks; encode allows a Content-Encoding.
 	compress, decompress, encode bool
 	waitForEnd                   bool
@@ -36,8 +36,9 @@ func (q *sqlRequest) close() {
 // readSQLRequest returns a request even with an error.
 func readSQLRequest(r *http.Request, body io.Reader) (*sqlRequest, error) {
 	who := callerOf(r)
-	q := &sqlRequest{id: r.Header.Get("X-ClickHouse-Query-Id"), Request: query.Request{
-		User: who.User, ReadOnly: who.ReadOnly,
+	q := &sqlRequest{Request: query.Request{
+		ID:   r.Header.Get("X-ClickHouse-Query-Id"),
+		User: who.User, ReadOnly: who.ReadOnly, Admin: !who.ReadOnly, Grants: who.Grants, UserSettings: who.Settings,
 		Database: r.Header.Get("X-ClickHouse-Database"), Format: r.Header.Get("X-ClickHouse-Format"),
 	}}
 	if err := eachParameter(r.URL.RawQuery, q.set); err != nil {
@@ -90,7 +91,7 @@ func (q *sqlRequest) set(name, value string) (err error) {
 	case "default_format":
 		q.Format = cmp.Or(value, q.Format)
 	case "query_id":
-		q.id = value
+		q.ID = value
 	case "compress":
 		q.compress, err = parseSwitch(name, value)
 	case "decompress":
@@ -100,7 +101,15 @@ func (q *sqlRequest) set(name, value string) (err error) {
 	case "wait_end_of_query", "http_wait_end_of_query":
 		q.waitForEnd, err = parseSwitch(name, value)
 	case "user", "password": // admit has read them
-	case "session_id", "session_timeout", "session_check", "close_session", "quota_key", "stacktrace", "buffer_size",
+	case "session_id":
+		q.Session.ID = value
+	case "session_timeout":
+		q.Session.Timeout, err = parseSeconds(name, value)
+	case "session_check":
+		q.Session.MustExist, err = parseSwitch(name, value)
+	case "close_session":
+		q.Session.Close, err = parseSwitch(name, value)
+	case "quota_key", "stacktrace", "buffer_size",
 		"http_response_buffer_size", "send_progress_in_http_headers", "http_headers_progress_interval_ms",
 		"cancel_http_readonly_queries_on_client_close", "http_zlib_compression_level", "http_write_exception_in_output_format",
 		"network_compression_method", "network_zstd_compression_level": // none can change a result
@@ -128,6 +137,14 @@ func parseSwitch(name, value string) (bool, error) {
 		return false, fault.BadArguments.New("%s must be 0 or 1, not %q", name, value)
 	}
 	return on, nil
+}
+
+func parseSeconds(name, value string) (time.Duration, error) {
+	seconds, err := strconv.ParseUint(value, 10, 32)
+	if err != nil {
+		return 0, fault.BadArguments.New("%s must be a whole number of seconds, not %q", name, value)
+	}
+	return time.Duration(seconds) * time.Second, nil
 }
 
 // readForm takes the body's fields for parameters.

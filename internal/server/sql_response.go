@@ -41,10 +41,10 @@ type sqlResponse struct {
 }
 
 func newSQLResponse(w http.ResponseWriter, r *http.Request, request *sqlRequest) *sqlResponse {
-	if request.id == "" {
-		request.id = uuid.NewString()
+	if request.ID == "" {
+		request.ID = uuid.NewString()
 	}
-	setHeader(w, "X-ClickHouse-Query-Id", request.id)
+	setHeader(w, "X-ClickHouse-Query-Id", request.ID)
 	setHeader(w, "X-ClickHouse-Server-Display-Name", "rmtsync")
 	setHeader(w, "X-ClickHouse-Timezone", "UTC")
 	return &sqlResponse{w: w, r: r, request: request, held: heldBuffers.Get().(*[]byte)}

@@ -73,9 +73,10 @@ func (c *Context) tables(s *syntax.Select, binder func(*input) *expr.Binder) *in
 }
 
 func (c *Context) named(name rmt.Name, final bool) (in *input) {
+	c.Catalog.Authorize(name)
 	if v := c.Catalog.SystemTable(name); v != nil {
 		in = c.systemInput(name, v)
-	} else if v := c.Catalog.Objects.View(name); v != nil {
+	} else if v := c.Catalog.View(name); v != nil {
 		in = queryInput(c.view(v)) // FINAL does not reach into a view, as in ClickHouse
 	} else {
 		t := c.Catalog.Table(name)
@@ -101,6 +102,7 @@ func (c *Context) view(v *catalog.View) *plan.Query {
 func (c Context) Columns(f *syntax.From) []catalog.Column {
 	name := catalog.Qualify(f.Table, c.Database)
 	if t := c.Catalog.Snapshot.Table(name); t != nil {
+		c.Catalog.Authorize(name)
 		return catalog.DescribeTable(t).Columns
 	}
 	return c.Bind(&syntax.Select{Columns: []*syntax.Expr{{Kind: syntax.Star}}, From: f}).Columns()

@@ -4,8 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rmtsync/rmtsync/internal/query/expr"
-
 	"github.com/rmtsync/rmtsync/internal/query/plan"
 	"github.com/rmtsync/rmtsync/internal/query/settings"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
@@ -17,8 +15,7 @@ func (c *Context) restrict(in *input, name rmt.Name) {
 	in.name = name
 	if filter := c.Catalog.Objects.Filter(name, c.Env.User); filter != "" {
 		policy := c.apart(name.Database)
-		policy.Settings.TableFilters = nil
-		policy.Settings.Rules = expr.Rules{}
+		policy.Catalog, policy.Settings = c.Catalog.ForPolicy(), c.Settings.Configured()
 		undo := c.Env.Follow(policy.Settings.Rules)
 		in.root = policy.rowsWhere(in, syntax.ParseExpr(filter, syntax.Stored))
 		undo()

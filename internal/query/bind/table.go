@@ -2,12 +2,19 @@ package bind
 
 import (
 	"github.com/rmtsync/rmtsync/internal/query/catalog"
+	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/internal/query/plan"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
 	"github.com/rmtsync/rmtsync/rmt"
 )
 
 func (c *Context) mode(t *rmt.Table, final bool) rmt.Mode {
+	if catalog.RowNumber(t.Schema()) >= 0 {
+		if final {
+			fault.IllegalFinal.Raise("Table %s is a MergeTree, whose rows do not replace one another: leave FINAL out", catalog.Quote(t.Name()))
+		}
+		return rmt.Stored
+	}
 	if set := c.Settings.Final; set == nil {
 		final = final || catalog.IsMirror(t)
 	} else {
@@ -25,7 +32,7 @@ func (c *Context) mode(t *rmt.Table, final bool) rmt.Mode {
 func (c *Context) scan(t *rmt.Table, mode rmt.Mode) *plan.Scan {
 	scope := catalog.NewScope(c.Env, t.Schema())
 	scope.First = c.Env.NewColumns(len(t.Schema().Columns))
-	return &plan.Scan{Snapshot: c.Catalog.Snapshot, Table: t, Scope: scope, Options: rmt.Scan{Mode: mode}}
+	return &plan.Scan{Snapshot: c.Catalog.Snapshot, Table: t, Scope: scope, Options: rmt.Scan{Mode: mode}, Concealed: c.Catalog.HidesRowsOf(t.Name())}
 }
 
 func tableInput(s *plan.Scan) *input {

@@ -23,6 +23,13 @@ func Alter(env *expr.Env, schema *rmt.Schema, a *syntax.Action) {
 		dropColumn(env, schema, a.Column.Name)
 	case syntax.RenameColumn:
 		renameColumn(env, schema, a.Column.Name, a.Other)
+	case syntax.ModifyColumn:
+		modifyColumn(env, schema, a)
+	case syntax.ModifyComment:
+		if schema.Properties == nil {
+			schema.Properties = map[string]string{}
+		}
+		schema.Properties[commentProperty] = a.Other
 	case syntax.ModifySetting:
 		ModifySettings(schema, a.Settings)
 	case syntax.ResetSetting:
@@ -44,13 +51,19 @@ func MustFind(schema *rmt.Schema, name string) int {
 	return i
 }
 
-func addColumn(env *expr.Env, schema *rmt.Schema, a *syntax.Action) {
-	at := len(schema.Columns)
-	if a.First {
-		at = 0
-	} else if a.Other != "" {
-		at = MustFind(schema, a.Other) + 1
+// place returns the position that FIRST or AFTER asks for, or else the end.
+func place(schema *rmt.Schema, a *syntax.Action) int {
+	switch {
+	case a.First:
+		return 0
+	case a.Other != "":
+		return MustFind(schema, a.Other) + 1
 	}
+	return len(schema.Columns)
+}
+
+func addColumn(env *expr.Env, schema *rmt.Schema, a *syntax.Action) {
+	at := place(schema, a)
 	insertColumn(schema, at, a.Column)
 	inferTypes(env, schema, []syntax.Column{a.Column})
 	if n := NewScope(env, schema).Computed(at); n.IsConstant() && !isAlias(&schema.Columns[at]) {
@@ -58,7 +71,7 @@ func addColumn(env *expr.Env, schema *rmt.Schema, a *syntax.Action) {
 	}
 }
 
-// NeedsRewrite reports whether c, a column that Alter added, has a value of its own in each old row.
+// NeedsRewrite reports whether c, a column that Alter added or converted, has a value of its own in each old row.
 func NeedsRewrite(c *rmt.Column) bool { return c.ID == 0 && len(c.Missing) == 0 && !isAlias(c) }
 
 // findLoose returns the position of a column that no rule of the table depends on.
@@ -66,7 +79,7 @@ func findLoose(env *expr.Env, schema *rmt.Schema, name string) int {
 	i := MustFind(schema, name)
 	inKeys := expr.Columns(NewScope(env, schema).Key(slices.Concat(schema.OrderBy, schema.PartitionBy))...)
 	if name == schema.Version || name == schema.IsDeleted || slices.Contains(inKeys, i) {
-		fault.KeyColumn.Raise("Column %s is part of the table's keys or engine, and cannot be dropped or renamed", syntax.QuoteName(name))
+		fault.KeyColumn.Raise("Column %s is part of the table's keys or engine, and cannot be dropped or renamed, or change its type", syntax.QuoteName(name))
 	}
 	return i
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/rmtsync/rmtsync/internal/mirrorprops"
+	"github.com/rmtsync/rmtsync/internal/query/activity"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
 	"github.com/rmtsync/rmtsync/rmt"
@@ -26,6 +27,8 @@ type Catalog struct {
 	Snapshot *rmt.Snapshot
 	Objects  *Objects
 	Sources  []string
+	User     User
+	Activity *activity.Registry
 }
 
 // Qualify puts a name that has no database into the given one.
@@ -38,9 +41,9 @@ func Quote(name rmt.Name) string {
 	return syntax.QuoteName(name.Database) + "." + syntax.QuoteName(name.Table)
 }
 
-// Databases returns the names of all databases, sorted.
+// Databases returns the names of the databases that the user may know of, sorted.
 func (c *Catalog) Databases() []string {
-	names := slices.Concat([]string{Default, System}, c.Sources, c.Objects.Databases)
+	names := slices.Concat([]string{Default, System}, informationSchemas, c.Sources, c.Objects.Databases)
 	for _, t := range c.Snapshot.Tables() {
 		names = append(names, t.Name().Database)
 	}
@@ -48,7 +51,22 @@ func (c *Catalog) Databases() []string {
 		names = append(names, v.Name.Database)
 	}
 	slices.Sort(names)
-	return slices.Compact(names)
+	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return !c.User.seesDatabase(name) })
+}
+
+// Names returns the names of the tables and views that the user may know of, sorted.
+func (c *Catalog) Names() []rmt.Name {
+	names := builtInNames()
+	for _, t := range c.Snapshot.Tables() {
+		names = append(names, t.Name())
+	}
+	for _, v := range c.Objects.Views {
+		names = append(names, v.Name)
+	}
+	slices.SortFunc(names, func(a, b rmt.Name) int {
+		return cmp.Or(cmp.Compare(a.Database, b.Database), cmp.Compare(a.Table, b.Table))
+	})
+	return slices.DeleteFunc(slices.Compact(names), func(name rmt.Name) bool { return !c.allows(name) })
 }
 
 // HasDatabase reports whether there is a database of that name.
@@ -59,8 +77,9 @@ func (c *Catalog) HasDatabase(name string) bool {
 // IsSource reports whether a database is that of a configured source.
 func (c *Catalog) IsSource(database string) bool { return slices.Contains(c.Sources, database) }
 
-// RequireDatabase refuses a database that does not exist.
+// RequireDatabase refuses a database that does not exist, or that the user may not know of.
 func (c *Catalog) RequireDatabase(name string) {
+	c.Authorize(rmt.Name{Database: name})
 	if !c.HasDatabase(name) {
 		fault.UnknownDatabase.Raise("Database %s does not exist%s", syntax.QuoteName(name), fault.Suggest(name, c.Databases()))
 	}
@@ -68,7 +87,7 @@ func (c *Catalog) RequireDatabase(name string) {
 
 // Exists reports whether a name is that of a table, a view or a system table.
 func (c *Catalog) Exists(name rmt.Name) bool {
-	return c.Snapshot.Table(name) != nil || c.Objects.View(name) != nil || c.SystemTable(name) != nil
+	return c.Snapshot.Table(name) != nil || c.View(name) != nil || c.SystemTable(name) != nil
 }
 
 // Table returns a stored table, and refuses any other name.
@@ -107,6 +126,7 @@ func (c *Catalog) Writable(name rmt.Name) *rmt.Table {
 	if name.Database == System {
 		fault.TableIsReadOnly.Raise("The tables of database system are read-only")
 	}
+	c.AuthorizeChange(name)
 	t := c.Table(name)
 	if IsMirror(t) {
 		fault.TableIsReadOnly.Raise("Table %s is a mirror, which only source %s writes: change the data at the source, or the table in the configuration",
@@ -118,7 +138,7 @@ func (c *Catalog) Writable(name rmt.Name) *rmt.Table {
 // RequireRoom refuses a database in which SQL cannot put a table or view.
 func (c *Catalog) RequireRoom(database string) {
 	c.RequireDatabase(database)
-	if database == System || c.IsSource(database) {
+	if isBuiltIn(database) || c.IsSource(database) {
 		fault.TableIsReadOnly.Raise("Database %s is kept for the system or for the mirrors of a source: use another, such as default", syntax.QuoteName(database))
 	}
 }

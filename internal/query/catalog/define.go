@@ -43,8 +43,8 @@ func Define(env *expr.Env, s *syntax.CreateTable) rmt.Schema {
 // the statement takes only the columns, and the keys that it does not give.
 func DefineLike(env *expr.Env, s *syntax.CreateTable, like *rmt.Table) rmt.Schema {
 	merged := *syntax.Parse(DescribeTable(like).Statement(false), syntax.Stored).Statement.(*syntax.CreateTable)
-	if s.HasEngine {
-		merged.Version, merged.IsDeleted, merged.Settings = s.Version, s.IsDeleted, nil
+	if s.Engine != "" {
+		merged.Engine, merged.Version, merged.IsDeleted, merged.Settings = s.Engine, s.Version, s.IsDeleted, nil
 	}
 	if s.OrderBy != nil || s.PrimaryKey != nil {
 		merged.OrderBy, merged.PrimaryKey = s.OrderBy, s.PrimaryKey
@@ -104,7 +104,7 @@ func inferTypes(env *expr.Env, schema *rmt.Schema, columns []syntax.Column) {
 func defineKeys(env *expr.Env, schema *rmt.Schema, s *syntax.CreateTable) {
 	order, primary := s.OrderBy.Elements(), s.PrimaryKey.Elements()
 	switch {
-	case s.OrderBy == nil && s.PrimaryKey == nil:
+	case s.OrderBy == nil && s.PrimaryKey == nil && s.Engine == replacingEngine:
 		fault.BadArguments.Raise("A table needs ORDER BY, which says what rows replace one another")
 	case s.OrderBy == nil:
 		order = primary
@@ -119,6 +119,11 @@ func defineKeys(env *expr.Env, schema *rmt.Schema, s *syntax.CreateTable) {
 	}
 	for _, e := range s.PartitionBy.Elements() {
 		schema.PartitionBy = append(schema.PartitionBy, keyColumn(env, schema, e))
+	}
+	if s.Engine != replacingEngine {
+		const name = "(row number)"
+		schema.Columns = append(schema.Columns, rmt.Column{Name: name, Type: row.Type{Kind: row.UInt64}, Properties: map[string]string{rowNumberProperty: "1"}})
+		schema.OrderBy = append(schema.OrderBy, name)
 	}
 }
 

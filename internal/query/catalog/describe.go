@@ -37,16 +37,20 @@ type Column struct {
 
 // The engines.
 const (
-	tableEngine = "ReplacingMergeTree"
-	viewEngine  = "View"
+	replacingEngine = syntax.ReplacingMergeTree
+	plainEngine     = syntax.MergeTree
+	viewEngine      = "View"
 )
 
 // DescribeTable describes a stored table.
 func DescribeTable(t *rmt.Table) *Description {
 	schema := t.Schema()
 	d := &Description{
-		Name: t.Name(), Engine: tableEngine, Comment: schema.Properties[commentProperty],
+		Name: t.Name(), Engine: replacingEngine, Comment: schema.Properties[commentProperty],
 		orderBy: KeyText(schema, schema.OrderBy), partitionBy: KeyText(schema, schema.PartitionBy),
+	}
+	if RowNumber(schema) >= 0 {
+		d.Engine, d.orderBy = plainEngine, d.orderBy[:len(d.orderBy)-1]
 	}
 	for _, c := range schema.Columns {
 		if p := c.Properties; !IsHidden(&c) {
@@ -108,7 +112,7 @@ func tupleText(parts []string) string {
 // engineClauses returns the engine and what follows it in CREATE TABLE.
 func (d *Description) engineClauses() []string {
 	clauses := []string{d.Engine}
-	if d.Engine != tableEngine {
+	if d.Engine != replacingEngine && d.Engine != plainEngine {
 		return clauses
 	}
 	if d.engineArguments != nil {

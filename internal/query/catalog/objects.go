@@ -37,6 +37,8 @@ type Policy struct {
 	All   bool     `json:"all,omitempty"`
 }
 
+func (p *Policy) appliesTo(user string) bool { return slices.Contains(p.Users, user) != p.All }
+
 // LoadObjects reads what was last saved.
 func LoadObjects(s *rmt.Snapshot) *Objects {
 	o := new(Objects)
@@ -86,7 +88,7 @@ func (o *Objects) Filter(table rmt.Name, user string) string {
 	var anyOf, allOf string
 	for _, p := range o.Policies {
 		switch {
-		case p.Table != table || slices.Contains(p.Users, user) == p.All:
+		case p.Table != table || !p.appliesTo(user):
 		case p.Restrictive:
 			allOf += " AND (" + p.Using + ")"
 		case anyOf == "":

@@ -18,11 +18,20 @@ const (
 	codecProperty      = "sql.codec"
 	commentProperty    = "sql.comment"     // of a column or a table
 	primaryKeyProperty = "sql.primary_key" // how many of the ORDER BY values it has
+	rowNumberProperty  = "sql.row_number"  // of the column that tells a MergeTree's rows apart
 	settingPrefix      = "sql.setting."
 )
 
-// IsHidden reports whether c holds the value of a key expression, which users never see.
-func IsHidden(c *rmt.Column) bool { return c.Properties[mirrorprops.KeyExpression] != "" }
+// IsHidden reports whether c holds the value of a key expression or a row's number, which users never see.
+func IsHidden(c *rmt.Column) bool {
+	return c.Properties[mirrorprops.KeyExpression] != "" || c.Properties[rowNumberProperty] != ""
+}
+
+// RowNumber returns the position of a MergeTree's row numbers, or -1 for a replacing table.
+// They end its key, so that no row replaces another.
+func RowNumber(schema *rmt.Schema) int {
+	return slices.IndexFunc(schema.Columns, func(c rmt.Column) bool { return c.Properties[rowNumberProperty] != "" })
+}
 
 // IsOrdinary reports whether c is among the columns of SELECT * and of an INSERT without a list.
 func IsOrdinary(c *rmt.Column) bool {
@@ -122,13 +131,13 @@ func (s *Scope) Computed(i int) *expr.Node {
 	return s.env.Cast(s.Bind(syntax.ParseExpr(text, syntax.Stored)), c.Type)
 }
 
-// Key returns the nodes for the named key columns; that of a hidden one is its expression.
+// Key returns the nodes for the named key columns; that of a key expression is the expression.
 func (s *Scope) Key(names []string) []*expr.Node {
 	nodes := make([]*expr.Node, len(names))
 	for at, name := range names {
 		i := s.schema.Index(name)
 		nodes[at] = s.Stored(i)
-		if IsHidden(&s.schema.Columns[i]) {
+		if s.schema.Columns[i].Properties[mirrorprops.KeyExpression] != "" {
 			nodes[at] = s.Computed(i)
 		}
 	}

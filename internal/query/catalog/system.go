@@ -1,11 +1,11 @@
 package catalog
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 	"strings"
 
+	"github.com/rmtsync/rmtsync/internal/format"
 	"github.com/rmtsync/rmtsync/internal/query/expr"
 	"github.com/rmtsync/rmtsync/internal/query/settings"
 	"github.com/rmtsync/rmtsync/internal/query/syntax"
@@ -13,58 +13,34 @@ import (
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
-// Virtual is a system table that is computed when it is read.
-type Virtual struct {
-	Columns []Column
-	// ByTable says that the first two columns name a table, so that [Listing.Keeps] is asked.
-	ByTable bool
-	// Rows yields the rows. It is nil for system.numbers.
-	Rows func(l *Listing)
-}
-
-// Listing is one read of a system table.
-type Listing struct {
-	*Catalog
-	Env      *expr.Env
-	Settings *settings.Query
-	// Keeps reports whether the query may want rows about a table, and Reads whether
-	// it uses a column: some figures take a scan.
-	Keeps func(rmt.Name) bool
-	Reads func(column string) bool
-	// ViewColumns returns the columns of a view, or none if its query does not bind.
-	ViewColumns func(*View) []Column
-	Yield       func(cells ...row.Value)
-}
-
-func columnsOf(definitions string) (columns []Column) {
-	for definition := range strings.SplitSeq(strings.Join(strings.Fields(definitions), " "), ", ") {
-		name, typ, _ := strings.Cut(definition, " ")
-		columns = append(columns, Column{Name: name, Type: syntax.ParseType(cmp.Or(typ, "String"))})
-	}
-	return columns
-}
-
 var systemTables map[string]*Virtual
 
 // An init, since system.tables lists this table of tables.
 func init() {
 	systemTables = map[string]*Virtual{
-		"one":       {Columns: columnsOf("dummy UInt8"), Rows: func(l *Listing) { l.Yield(row.Int(0)) }},
-		"numbers":   {Columns: columnsOf("number UInt64")},
-		"databases": {Columns: columnsOf("name, engine, comment"), Rows: listDatabases},
-		"settings":  {Columns: columnsOf("name, value, changed UInt8, description, readonly UInt8"), Rows: listSettings},
-		"functions": {Columns: columnsOf("name, is_aggregate UInt8"), Rows: listFunctions},
-		"row_policies": {Rows: listPolicies, Columns: columnsOf(`name, short_name, database, table, select_filter, is_restrictive UInt8,
-			apply_to_all UInt8, apply_to_list Array(String), apply_to_except Array(String)`)},
+		"one":                {Columns: columnsOf("dummy UInt8"), Rows: func(l *Listing) { l.Yield(row.Int(0)) }},
+		"numbers":            {Columns: columnsOf("number UInt64")},
+		"databases":          databasesTable(),
+		"tables":             tablesTable(),
+		"columns":            columnsTable(),
+		"parts":              partsTable(),
+		"row_policies":       policiesTable(),
+		"processes":          processesTable(),
+		"query_log":          queryLogTable(),
+		"settings":           settingsTable(),
+		"functions":          functionsTable(),
+		"formats":            formatsTable(),
+		"data_type_families": namesTable(typeFamilies(), "case_insensitive UInt8, alias_to"),
+		"table_functions":    namesTable([]string{"numbers", "numbers_mt"}, "description"),
+		"table_engines":      namesTable([]string{plainEngine, replacingEngine, viewEngine}, "description"),
 		// This stands in until the first dead letter makes the stored table.
-		"dead_letters": {Rows: func(*Listing) {}, Columns: columnsOf(`source, table, topic, partition Int32, offset Int64,
-			time DateTime64(3,'UTC'), key Nullable(String), value Nullable(String), reason`)},
-		"tables": {ByTable: true, Rows: listTables, Columns: columnsOf(`database, name, engine, is_temporary UInt8, create_table_query,
-			engine_full, as_select, partition_key, sorting_key, primary_key, total_rows Nullable(UInt64), total_bytes Nullable(UInt64), comment`)},
-		"columns": {ByTable: true, Rows: listColumns, Columns: columnsOf(`database, table, name, type, position UInt64, default_kind,
-			default_expression, comment, is_in_partition_key UInt8, is_in_sorting_key UInt8, is_in_primary_key UInt8, compression_codec`)},
-		"parts": {ByTable: true, Rows: listParts, Columns: columnsOf(`database, table, partition, partition_id, name, active UInt8,
-			rows UInt64, bytes_on_disk UInt64, data_compressed_bytes UInt64, data_uncompressed_bytes UInt64, engine`)},
+		"dead_letters": empty(`source, table, topic, partition Int32, offset Int64, time DateTime64(3,'UTC'),
+			key Nullable(String), value Nullable(String), reason`),
+		// Tools ask for these, and there are none.
+		"clusters":              empty("cluster, shard_num UInt32, replica_num UInt32, host_name, port UInt16, is_local UInt8"),
+		"data_skipping_indices": empty("database, table, name, type, type_full, expr, creation Enum8('Explicit'=0), granularity UInt64"),
+		"mutations":             empty("database, table, mutation_id, command, create_time DateTime, is_done UInt8, latest_fail_reason"),
+		"projections":           empty("database, table, name, type Enum8('Normal'=0), sorting_key Array(String), query"),
 	}
 }
 
@@ -79,68 +55,113 @@ func (c *Catalog) SystemTable(name rmt.Name) *Virtual {
 // Describe returns the description of any table or view, and refuses another name.
 func (c *Catalog) Describe(name rmt.Name) *Description {
 	if v := c.SystemTable(name); v != nil {
-		return &Description{Name: name, Engine: "System" + strings.ToUpper(name.Table[:1]) + name.Table[1:], Columns: v.Columns}
+		engine := "System"
+		for word := range strings.SplitSeq(name.Table, "_") {
+			engine += strings.ToUpper(word[:1]) + word[1:]
+		}
+		return &Description{Name: name, Engine: engine, Columns: v.Columns}
 	}
-	if v := c.Objects.View(name); v != nil {
+	if v := c.View(name); v != nil {
 		return DescribeView(v)
 	}
 	return DescribeTable(c.Table(name))
 }
 
-// names returns the tables and views that the query may want, sorted.
-func (l *Listing) names() (names []rmt.Name) {
-	for _, t := range l.Snapshot.Tables() {
-		names = append(names, t.Name())
+func databasesTable() *Virtual {
+	engine := func(string) string { return "Atomic" }
+	return virtual(func(l *Listing) []string { return l.Databases() }, slices.Concat(
+		[]field[string]{text("name", itself), text("engine", engine)},
+		blanks[string]("comment, data_path, metadata_path, uuid UUID"),
+		[]field[string]{text("engine_full", engine), text("database", itself)},
+	)...)
+}
+
+func namesTable(names []string, blank string) *Virtual {
+	return virtual(func(*Listing) []string { return names }, append([]field[string]{text("name", itself)}, blanks[string](blank)...)...)
+}
+
+func typeFamilies() []string {
+	names := []string{"Decimal32", "Decimal64", "Decimal128", "Decimal256", "LowCardinality", "Nullable"}
+	for kind := row.Nothing; kind <= row.Tuple; kind++ {
+		names = append(names, kind.String())
 	}
-	for _, v := range l.Objects.Views {
-		names = append(names, v.Name)
+	slices.Sort(names)
+	return names
+}
+
+func settingsTable() *Virtual {
+	type entry = settings.Entry
+	return virtual(func(l *Listing) []entry { return l.Settings.List() },
+		text("name", func(s entry) string { return s.Name }),
+		text("value", func(s entry) string { return s.Value }),
+		flag("changed", func(s entry) bool { return s.Changed }),
+		text("description", func(s entry) string { return s.Description }),
+		flag("readonly", func(entry) bool { return false }),
+		text("default", func(s entry) string { return s.Default }),
+	)
+}
+
+func functionsTable() *Virtual {
+	type function struct {
+		name        string
+		isAggregate bool
 	}
-	for table := range maps.Keys(systemTables) {
+	list := func(*Listing) (all []function) {
+		names, isAggregate := expr.FunctionNames()
+		for _, name := range names {
+			all = append(all, function{name, isAggregate[name]})
+		}
+		return all
+	}
+	return virtual(list, append([]field[function]{
+		text("name", func(f function) string { return f.name }),
+		flag("is_aggregate", func(f function) bool { return f.isAggregate }),
+	}, blanks[function](`case_insensitive UInt8, alias_to, create_query, origin Enum8('System'=0,'SQLUserDefined'=1), description, syntax, arguments,
+		returned_value, examples, categories`)...)...)
+}
+
+func formatsTable() *Virtual {
+	return virtual(func(*Listing) []format.Format { return format.All() },
+		text("name", func(f format.Format) string { return f.Name }),
+		flag("is_input", func(f format.Format) bool { return f.CanRead() }),
+		flag("is_output", func(format.Format) bool { return true }),
+	)
+}
+
+func policiesTable() *Virtual {
+	list := func(l *Listing) []Policy {
+		return slices.DeleteFunc(slices.Clone(l.Objects.Policies), func(p Policy) bool { return !l.allows(p.Table) })
+	}
+	users := func(excepted bool) func(Policy) []string {
+		return func(p Policy) []string {
+			if p.All != excepted {
+				return nil
+			}
+			return p.Users
+		}
+	}
+	return virtual(list,
+		text("name", func(p Policy) string { return syntax.QuoteName(p.Name) + " ON " + Quote(p.Table) }),
+		text("short_name", func(p Policy) string { return p.Name }),
+		text("database", func(p Policy) string { return p.Table.Database }),
+		text("table", func(p Policy) string { return p.Table.Table }),
+		text("select_filter", func(p Policy) string { return p.Using }),
+		flag("is_restrictive", func(p Policy) bool { return p.Restrictive }),
+		flag("apply_to_all", func(p Policy) bool { return p.All }),
+		texts("apply_to_list", users(false)),
+		texts("apply_to_except", users(true)),
+	)
+}
+
+// builtInNames returns the names of the system tables and of information_schema's views.
+func builtInNames() (names []rmt.Name) {
+	for table := range systemTables {
 		names = append(names, rmt.Name{Database: System, Table: table})
 	}
-	names = slices.DeleteFunc(names, func(name rmt.Name) bool { return !l.Keeps(name) })
-	slices.SortFunc(names, func(a, b rmt.Name) int {
-		return cmp.Or(cmp.Compare(a.Database, b.Database), cmp.Compare(a.Table, b.Table))
-	})
-	return slices.Compact(names)
-}
-
-func flag(on bool) row.Value {
-	if on {
-		return row.Int(1)
-	}
-	return row.Int(0)
-}
-
-func listDatabases(l *Listing) {
-	for _, name := range l.Databases() {
-		l.Yield(row.Text(name), row.Text("Atomic"), row.Text(""))
-	}
-}
-
-func listSettings(l *Listing) {
-	for _, s := range l.Settings.List() {
-		l.Yield(row.Text(s.Name), row.Text(s.Value), flag(s.Changed), row.Text(s.Description), flag(false))
-	}
-}
-
-func listFunctions(l *Listing) {
-	names, isAggregate := expr.FunctionNames()
-	for _, name := range names {
-		l.Yield(row.Text(name), flag(isAggregate[name]))
-	}
-}
-
-func listPolicies(l *Listing) {
-	for _, p := range l.Objects.Policies {
-		var users, excepted row.Row
-		for _, user := range p.Users {
-			users = users.Append(row.Text(user))
+	for view := range maps.Keys(informationSchema) {
+		for _, database := range informationSchemas {
+			names = append(names, rmt.Name{Database: database, Table: view}, rmt.Name{Database: database, Table: strings.ToUpper(view)})
 		}
-		if p.All {
-			users, excepted = nil, users
-		}
-		l.Yield(row.Text(syntax.QuoteName(p.Name)+" ON "+Quote(p.Table)), row.Text(p.Name), row.Text(p.Table.Database), row.Text(p.Table.Table),
-			row.Text(p.Using), flag(p.Restrictive), flag(p.All), row.List(users), row.List(excepted))
 	}
+	return names
 }

@@ -4,105 +4,130 @@ import (
 	"bytes"
 	"slices"
 	"strings"
+	"sync"
 
-	"github.com/rmtsync/rmtsync/internal/query/expr"
 	"github.com/rmtsync/rmtsync/rmt"
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
-func listTables(l *Listing) {
-	joined := func(parts []string, separator string) row.Value { return row.Text(strings.Join(parts, separator)) }
-	for _, name := range l.names() {
-		d := l.Describe(name)
-		var rows, size row.Value
-		if t := l.Snapshot.Table(name); t != nil {
-			if l.Reads("total_rows") {
-				rows, _ = l.count(t, nil)
-			}
-			if l.Reads("total_bytes") {
-				size = l.diskBytes(t, nil)
-			}
-		}
-		partitionKey := ""
-		if d.partitionBy != nil {
-			partitionKey = tupleText(d.partitionBy)
-		}
-		l.Yield(row.Text(name.Database), row.Text(name.Table), row.Text(d.Engine), flag(false), row.Text(d.Statement(false)),
-			joined(d.engineClauses(), " "), row.Text(d.Query), row.Text(partitionKey), joined(d.orderBy, ", "), joined(d.primaryKey, ", "),
-			rows, size, row.Text(d.Comment))
-	}
+// listedTable is a table or view in a listing.
+type listedTable struct {
+	*Description
+	listing *Listing
+	// stored is nil for a view or a system table.
+	stored *rmt.Table
 }
 
-func listColumns(l *Listing) {
-	for _, name := range l.names() {
-		d := l.Describe(name)
-		if v := l.Objects.View(name); v != nil {
-			d.Columns = l.ViewColumns(v)
+// tables returns the tables and views that the user may know of and the query may want, sorted.
+func (l *Listing) tables() (all []listedTable) {
+	for _, name := range l.Names() {
+		if l.Keeps(name) {
+			all = append(all, listedTable{l.Describe(name), l, l.Snapshot.Table(name)})
 		}
-		var inPartition, inOrder, inPrimary []string
-		if t := l.Snapshot.Table(name); t != nil {
-			schema := t.Schema()
-			inPartition, inOrder = l.usedBy(schema, schema.PartitionBy), l.usedBy(schema, schema.OrderBy)
-			inPrimary = l.usedBy(schema, schema.OrderBy[:len(d.primaryKey)])
-		}
-		for i, c := range d.Columns {
-			if c.Codec != "" {
-				c.Codec = "CODEC(" + c.Codec + ")"
+	}
+	return all
+}
+
+// isMeasured reports whether the table has sizes that the user may know.
+func (t listedTable) isMeasured() bool { return t.stored != nil && !t.listing.HidesRowsOf(t.Name) }
+
+func tablesTable() *Virtual {
+	type table = listedTable
+	measure := func(name string, of func(table) int64) field[table] {
+		return cell(name+" Nullable(UInt64)", func(t table) row.Value {
+			if !t.isMeasured() {
+				return row.Null()
 			}
-			l.Yield(row.Text(name.Database), row.Text(name.Table), row.Text(c.Name), row.Text(c.Type.String()), row.Int(int64(i+1)),
-				row.Text(c.Kind), row.Text(c.Expression), row.Text(c.Comment), flag(slices.Contains(inPartition, c.Name)),
-				flag(slices.Contains(inOrder, c.Name)), flag(slices.Contains(inPrimary, c.Name)), row.Text(c.Codec))
-		}
+			return row.Int(of(t))
+		})
 	}
+	return byTable(virtual((*Listing).tables, append([]field[table]{
+		text("database", func(t table) string { return t.Name.Database }),
+		text("name", func(t table) string { return t.Name.Table }),
+		text("engine", func(t table) string { return t.Engine }),
+		flag("is_temporary", func(table) bool { return false }),
+		text("create_table_query", func(t table) string { return t.Statement(false) }),
+		text("engine_full", func(t table) string { return strings.Join(t.engineClauses(), " ") }),
+		text("as_select", func(t table) string { return t.Query }),
+		text("partition_key", table.partitionKey),
+		text("sorting_key", func(t table) string { return strings.Join(t.orderBy, ", ") }),
+		text("primary_key", func(t table) string { return strings.Join(t.primaryKey, ", ") }),
+		measure("total_rows", func(t table) int64 { return t.count(nil).rows }),
+		measure("total_bytes", func(t table) int64 { return t.diskBytes(nil) }),
+		text("comment", func(t table) string { return t.Comment }),
+		text("table", func(t table) string { return t.Name.Table }),
+		flag("has_own_data", func(t table) bool { return t.stored != nil }),
+	}, blanks[table](`uuid UUID, data_paths Array(String), metadata_path, metadata_modification_time DateTime, sampling_key, storage_policy,
+		dependencies_database Array(String), dependencies_table Array(String), target_database, target_table`)...)...))
 }
 
-// usedBy returns the names of the columns that a key reads.
-func (l *Listing) usedBy(schema *rmt.Schema, key []string) (names []string) {
-	for _, i := range expr.Columns(NewScope(l.Env, schema).Key(key)...) {
-		names = append(names, schema.Columns[i].Name)
+func (t listedTable) partitionKey() string {
+	if t.partitionBy == nil {
+		return ""
 	}
-	return names
+	return tupleText(t.partitionBy)
 }
 
-func listParts(l *Listing) {
-	for _, name := range l.names() {
-		t := l.Snapshot.Table(name)
-		if t == nil {
-			continue
-		}
-		partitions, err := l.Snapshot.Partitions(t)
+// listedPart is a partition, which shows as one part.
+type listedPart struct {
+	listedTable
+	partition *rmt.Partition
+	text, id  string
+	counted   func() rowCount
+}
+
+func (l *Listing) parts() (all []listedPart) {
+	for _, t := range slices.DeleteFunc(l.tables(), func(t listedTable) bool { return !t.isMeasured() }) {
+		partitions, err := l.Snapshot.Partitions(t.stored)
 		Must(err)
-		by := NewScope(l.Env, t.Schema()).Partitioning()
+		by := NewScope(l.Env, t.stored.Schema()).Partitioning()
 		for _, p := range partitions {
-			rows, plainSize := row.Int(0), row.Int(0)
-			if l.Reads("rows") || l.Reads("data_uncompressed_bytes") {
-				rows, plainSize = l.count(t, &p)
-			}
-			values, size := by.Values(p.Key), l.diskBytes(t, &p)
-			l.Yield(row.Text(name.Database), row.Text(name.Table), row.Text(by.Text(values)), row.Text(by.ID(values)),
-				row.Text(by.ID(values)+partSuffix), flag(true), rows, size, size, plainSize, row.Text(tableEngine))
+			values := by.Values(p.Key)
+			all = append(all, listedPart{t, &p, by.Text(values), by.ID(values), sync.OnceValue(func() rowCount { return t.count(&p) })})
 		}
 	}
+	return all
 }
 
-func (l *Listing) diskBytes(t *rmt.Table, p *rmt.Partition) row.Value {
-	size, err := l.DB.DiskBytes(t, p)
+func partsTable() *Virtual {
+	type part = listedPart
+	size := func(p part) int64 { return p.diskBytes(p.partition) }
+	return byTable(virtual((*Listing).parts, append([]field[part]{
+		text("database", func(p part) string { return p.Name.Database }),
+		text("table", func(p part) string { return p.Name.Table }),
+		text("partition", func(p part) string { return p.text }),
+		text("partition_id", func(p part) string { return p.id }),
+		text("name", func(p part) string { return p.id + partSuffix }),
+		flag("active", func(part) bool { return true }),
+		number("rows UInt64", func(p part) int64 { return p.counted().rows }),
+		number("bytes_on_disk UInt64", size),
+		number("data_compressed_bytes UInt64", size),
+		number("data_uncompressed_bytes UInt64", func(p part) int64 { return p.counted().bytes }),
+		text("engine", func(p part) string { return p.Engine }),
+		number("bytes UInt64", size),
+	}, blanks[part]("modification_time DateTime, min_date Date, max_date Date")...)...))
+}
+
+func (t listedTable) diskBytes(p *rmt.Partition) int64 {
+	size, err := t.listing.DB.DiskBytes(t.stored, p)
 	Must(err)
-	return row.Uint(size)
+	return int64(size)
 }
 
-// count scans the stored rows of a table, or of one partition.
-func (l *Listing) count(t *rmt.Table, p *rmt.Partition) (rows, size row.Value) {
+type rowCount struct{ rows, bytes int64 }
+
+// count scans the stored rows of the table, or of one partition.
+func (t listedTable) count(p *rmt.Partition) (n rowCount) {
 	scan := rmt.Scan{Mode: rmt.Stored}
 	if p != nil {
 		wanted := row.Of(p.Key...)
 		scan.Partitions = func(key []row.Value) bool { return bytes.Equal(row.Of(key...), wanted) }
 	}
-	var n, total int64
-	l.Scan(t, scan, func(r row.Row) bool {
-		l.Env.Budget.Check()
-		n, total = n+1, total+int64(len(r))
+	t.listing.Scan(t.stored, scan, func(r row.Row) bool {
+		t.listing.Env.Budget.Check()
+		n.rows++
+		n.bytes += int64(len(r))
 		return true
 	})
-	return row.Int(n), row.Int(total)
+	return n
 }

@@ -84,6 +84,10 @@ var (
 	NotReady           = Code{667, "NOT_INITIALIZED"}
 	Unfinished         = Code{341, "UNFINISHED"}
 	UnknownPolicy      = Code{523, "UNKNOWN_ROW_POLICY"}
+	NoSession          = Code{113, "THERE_IS_NO_SESSION"}
+	SessionNotFound    = Code{372, "SESSION_NOT_FOUND"}
+	TooManySessions    = Code{700, "USER_SESSION_LIMIT_EXCEEDED"}
+	AccessDenied       = Code{497, "ACCESS_DENIED"}
 	Internal           = Code{1001, "STD_EXCEPTION"}
 )
 

@@ -18,6 +18,8 @@ type Scan struct {
 	Table    *rmt.Table
 	Scope    *catalog.Scope
 	Options  rmt.Scan
+	// Concealed keeps EXPLAIN from telling of rows that a policy hides.
+	Concealed bool
 
 	seek seek
 	// chunks makes the test for [rmt.Scan.Skip]. It is nil if bounds say nothing about the conditions.
@@ -137,6 +139,9 @@ func (s *Scan) describe() []string {
 	lines := []string{"Read " + catalog.Quote(s.Table.Name()) + mode, "Key: full scan"}
 	if s.seek.columns > 0 {
 		lines[1] = fmt.Sprintf("Key: seek on %s (ranges: %d)", strings.Join(catalog.KeyText(schema, schema.OrderBy[:s.seek.columns]), ", "), s.seek.count())
+	}
+	if s.Concealed {
+		return lines
 	}
 	if s.partitions > 0 {
 		lines = append(lines, fmt.Sprintf("Partitions: %d of %d", s.partitionsRead, s.partitions))

@@ -33,6 +33,8 @@ type Query struct {
 	Format       format.Settings
 
 	most Limits
+	// configured is a copy from before the user's own statements had a say.
+	configured *Query
 	// given is what was set, in order. Copies share it, so it is never changed in place.
 	given []syntax.Setting
 }
@@ -140,6 +142,25 @@ func HasNoEffect(name string) bool {
 // Check returns why a setting would be refused.
 func Check(name, value string) error {
 	return fault.Bare(fault.Catch(func() { new(Query).Set(name, value) }))
+}
+
+// Configure applies the configuration's settings, each map over those before it.
+func (q *Query) Configure(layers ...map[string]string) {
+	for _, layer := range layers {
+		for name, value := range layer {
+			q.Set(name, value)
+		}
+	}
+	q.configured = new(*q)
+}
+
+// Configured returns the settings as [Query.Configure] left them. A row policy runs under these,
+// or a user could change what it lets through.
+func (q *Query) Configured() Query {
+	if q.configured == nil {
+		return *q
+	}
+	return *q.configured
 }
 
 // Apply sets each of the settings.

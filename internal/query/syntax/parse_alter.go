@@ -23,10 +23,14 @@ func (p *parser) action() (a Action) {
 	}
 	switch {
 	case p.accept("ADD COLUMN"):
-		a = Action{Verb: AddColumn, Lenient: p.accept("IF NOT EXISTS"), Column: p.column(), First: p.accept("FIRST")}
-		if !a.First && p.accept("AFTER") {
-			a.Other = p.name()
-		}
+		a = Action{Verb: AddColumn, Lenient: p.accept("IF NOT EXISTS"), Column: p.column()}
+		p.place(&a)
+	case p.accept("MODIFY COLUMN"):
+		a = p.modifyColumn()
+	case p.accept("COMMENT COLUMN"):
+		a = Action{Verb: ModifyColumn, Lenient: p.accept("IF EXISTS"), Column: Column{Name: p.name(), Comment: p.stringLiteral()}, Remove: "COMMENT"}
+	case p.accept("MODIFY COMMENT"):
+		a = Action{Verb: ModifyComment, Other: p.stringLiteral()}
 	case p.accept("DROP COLUMN"):
 		a = Action{Verb: DropColumn, Lenient: p.accept("IF EXISTS"), Column: Column{Name: p.name()}}
 	case p.accept("RENAME COLUMN"):
@@ -48,8 +52,32 @@ func (p *parser) action() (a Action) {
 	case p.token.kind == tokenWord:
 		p.refuseForm("ALTER TABLE ... " + strings.ToUpper(p.advance()))
 	default:
-		p.fail("ADD COLUMN, DROP COLUMN, RENAME COLUMN, MODIFY SETTING, DELETE or DROP PARTITION")
+		p.fail("ADD COLUMN, DROP COLUMN, RENAME COLUMN, MODIFY COLUMN, MODIFY SETTING, DELETE or DROP PARTITION")
 	}
+	return a
+}
+
+func (p *parser) place(a *Action) {
+	a.First = p.accept("FIRST")
+	if !a.First && p.accept("AFTER") {
+		a.Other = p.name()
+	}
+}
+
+func (p *parser) modifyColumn() Action {
+	a := Action{Verb: ModifyColumn, Lenient: p.accept("IF EXISTS"), Column: Column{Name: p.name()}}
+	if p.accept("REMOVE") {
+		for _, property := range [...]string{Default, Materialized, Alias, "COMMENT", "CODEC"} {
+			if p.accept(property) {
+				a.Remove = property
+				return a
+			}
+		}
+		p.fail("DEFAULT, MATERIALIZED, COMMENT or CODEC")
+	}
+	lacksType := p.atExpressionKind() || p.at("COMMENT") || p.at("CODEC") || p.at("FIRST") || p.at("AFTER")
+	a.Column = p.columnDefinition(a.Column.Name, !lacksType)
+	p.place(&a)
 	return a
 }
 

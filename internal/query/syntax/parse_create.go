@@ -55,9 +55,15 @@ func (p *parser) createTable(c Creation) *CreateTable {
 	}
 	for p.tableClause(s) {
 	}
+	if s.Empty = p.at("EMPTY AS"); s.Empty {
+		p.advance()
+	}
 	if p.atAsSelect() && s.Like == nil {
 		p.advance()
 		s.Select = p.query()
+	}
+	if p.accept("COMMENT") {
+		s.Comment = p.stringLiteral()
 	}
 	return s
 }
@@ -84,8 +90,15 @@ func (p *parser) tableElement(s *CreateTable) {
 }
 
 func (p *parser) column() Column {
-	c := Column{Name: p.name()}
-	if !p.at(Default) && !p.at(Materialized) && !p.at(Alias) {
+	name := p.name()
+	return p.columnDefinition(name, !p.atExpressionKind())
+}
+
+func (p *parser) atExpressionKind() bool { return p.at(Default) || p.at(Materialized) || p.at(Alias) }
+
+func (p *parser) columnDefinition(name string, hasType bool) Column {
+	c := Column{Name: name}
+	if hasType {
 		p.refuse("EPHEMERAL")
 		c.Type = new(ParseType(p.typeText()))
 		if !p.accept("NOT NULL") && p.accept("NULL") {
@@ -134,12 +147,16 @@ func (p *parser) tableClause(s *CreateTable) bool {
 
 func (p *parser) engine(s *CreateTable) {
 	p.accept("=")
-	if name := p.name(); name != "ReplacingMergeTree" {
-		fault.UnknownStorage.Raise("The table engine %s is not supported: every table here is a ReplacingMergeTree. "+
-			"For other engines export with FORMAT Parquet, or mirror to the ClickHouse sink", name)
+	s.Engine = p.name()
+	if s.Engine != MergeTree && s.Engine != ReplacingMergeTree {
+		fault.UnknownStorage.Raise("The table engine %s is not supported: a table here is a MergeTree or a ReplacingMergeTree. "+
+			"For other engines export with FORMAT Parquet, or mirror to the ClickHouse sink", s.Engine)
 	}
-	if s.HasEngine = true; !p.accept("(") || p.accept(")") {
+	if !p.accept("(") || p.accept(")") {
 		return
+	}
+	if s.Engine == MergeTree {
+		fault.BadArguments.Raise("MergeTree takes no arguments: give its keys as ORDER BY and PARTITION BY")
 	}
 	if s.Version = p.name(); p.accept(",") {
 		s.IsDeleted = p.name()

@@ -30,6 +30,10 @@ func (p *parser) statement() Statement {
 		return s
 	case p.accept("RENAME TABLE"):
 		return p.rename()
+	case p.accept("EXCHANGE TABLES"):
+		a := p.tableName()
+		p.expect("AND")
+		return &Exchange{A: a, B: p.localTable()}
 	case p.accept("EXISTS"):
 		return &Exists{p.target()}
 	case p.accept("SHOW"):
@@ -42,8 +46,14 @@ func (p *parser) statement() Statement {
 	case p.accept("EXPLAIN"):
 		return p.explain()
 	case p.accept("SET"):
-		p.parsed.Settings = p.settings()
-		return &Set{}
+		return p.set()
+	case p.accept("USE"):
+		return &Use{Database: p.name()}
+	case p.accept("KILL QUERY"):
+		return p.kill()
+	case p.accept("SYSTEM FLUSH LOGS"):
+		p.accept("query_log")
+		return &Merges{}
 	case p.accept("SYSTEM STOP MERGES"), p.accept("SYSTEM START MERGES"):
 		if p.token.kind != tokenEnd && !p.at(";") {
 			p.localTable()
@@ -58,8 +68,6 @@ func (p *parser) refuseStatement() {
 	switch {
 	case p.token.kind == tokenEnd:
 		fault.Syntax.Raise("Empty query")
-	case p.at("USE"):
-		fault.NotImplemented.Raise("USE is not supported, as there are no sessions: pass the database with each request, or write database.table")
 	case p.accept("SYSTEM"):
 		p.refuseForm("SYSTEM")
 	}
@@ -165,8 +173,10 @@ func (p *parser) rename() *Rename {
 }
 
 func (p *parser) show() Statement {
-	s := new(Show)
+	s := &Show{Full: p.accept("FULL")}
 	switch {
+	case p.accept("PROCESSLIST"):
+		return ParseSelect("SELECT * FROM system.processes ORDER BY elapsed DESC", Stored)
 	case p.accept("CREATE"):
 		p.refuse("ROW POLICY", "POLICY")
 		return &ShowCreate{p.target()}

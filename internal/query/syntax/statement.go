@@ -100,13 +100,21 @@ type Creation struct {
 	OrReplace, IfNotExists bool
 }
 
+// The engines of tables.
+const (
+	MergeTree          = "MergeTree"
+	ReplacingMergeTree = "ReplacingMergeTree"
+)
+
 // CreateTable takes its columns from Columns, Like or Select.
 type CreateTable struct {
 	Creation
-	Columns                          []Column
-	Like                             *TableName
-	Select                           *Select
-	HasEngine                        bool
+	Columns []Column
+	Like    *TableName
+	Select  *Select
+	// Empty takes only the columns of Select. Engine is "" if none is named.
+	Empty                            bool
+	Engine                           string
 	Version, IsDeleted               string
 	PartitionBy, OrderBy, PrimaryKey *Expr
 	Settings                         []Setting
@@ -175,6 +183,8 @@ type Describe struct {
 // Show lists objects of one kind, those of Name.Database for tables.
 type Show struct {
 	Target
+	// Full adds the engines.
+	Full         bool
 	Where, Limit *Expr
 }
 
@@ -182,6 +192,12 @@ type Show struct {
 type Rename struct {
 	statement
 	From, To []TableName
+}
+
+// Exchange swaps the names of two tables.
+type Exchange struct {
+	statement
+	A, B TableName
 }
 
 // Partition names a partition by its value or by its id.
@@ -198,10 +214,7 @@ type Optimize struct {
 	Cleanup   bool
 }
 
-// Set is the SET statement; its settings are in [Parsed].
-type Set struct{ statement }
-
-// Merges is SYSTEM STOP MERGES or SYSTEM START MERGES.
+// Merges is SYSTEM STOP MERGES, START MERGES or FLUSH LOGS.
 type Merges struct{ statement }
 
 // Alter is ALTER TABLE, or DELETE FROM.
@@ -221,6 +234,8 @@ const (
 	RenameColumn              // Column.Name, Other
 	ModifySetting             // Settings
 	ResetSetting              // the names in Settings
+	ModifyColumn              // what is given of Column, Remove, First, and in Other the column that it follows
+	ModifyComment             // Other
 	DeleteRows                // Partition, Where; either may be nil
 )
 
@@ -230,6 +245,8 @@ type Action struct {
 	Column Column
 	Other  string
 	First  bool
+	// Remove is COMMENT, CODEC or a kind of expression.
+	Remove string
 	// Lenient is IF EXISTS or IF NOT EXISTS.
 	Lenient   bool
 	Settings  []Setting
