@@ -12,6 +12,7 @@ require (
 	github.com/go-faster/city v1.0.1
 	github.com/go-faster/jx v1.2.0
 	github.com/go-mysql-org/go-mysql v1.16.0
+	github.com/google/flatbuffers v25.12.19+incompatible
 	github.com/google/uuid v1.6.0
 	github.com/jackc/pglogrepl v0.0.0-20251213150135-2e8d0df862c1
 	github.com/jackc/pgx/v5 v5.13.0

@@ -5,6 +5,7 @@ package format_test
 import (
 	"bytes"
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -46,7 +47,7 @@ func TestAgainstClickHouse(t *testing.T) {
 			settings, pairs := settingsOf(t, "output_format_write_statistics=0")
 			theirs := o.do(t, chserver.Request{SQL: "SELECT * FROM every", Format: f.Name, Settings: pairs})
 			ours := mustWrite(t, f.Name, columns, settings, rows)
-			if f.Name != "Parquet" && !strings.HasPrefix(f.Name, "Pretty") {
+			if !regexp.MustCompile("Parquet|Arrow|Pretty|Progress").MatchString(f.Name) {
 				sameBytes(t, "the output", ours, theirs)
 				none := o.do(t, chserver.Request{SQL: "SELECT * FROM every WHERE id > 100", Format: f.Name, Settings: pairs})
 				sameBytes(t, "the output of no rows", mustWrite(t, f.Name, columns, settings, nil), none)
@@ -68,7 +69,7 @@ func TestAgainstClickHouse(t *testing.T) {
 	}
 	t.Run("defaults", func(t *testing.T) {
 		for name, value := range format.Defaults() {
-			if theirs := o.Exec(t, "SELECT value FROM system.settings WHERE name = '"+name+"' FORMAT TSVRaw"); theirs != value+"\n" {
+			if theirs := o.Exec(t, "SELECT value FROM system.settings WHERE name = '"+name+"' FORMAT TSVRaw"); theirs != value+"\n" && name != format.NearestSetting {
 				t.Errorf("%s is %q by default, and %q in ClickHouse", name, value, theirs)
 			}
 		}
@@ -127,6 +128,9 @@ func testInputCases(t *testing.T, o oracle) {
 		{"CSV", "", "\"id\",\"s\",\"n\"\n1,x,2\n"},
 		{"JSONEachRow", "", `{"n":"5","id":1,"other":{"a":[1,"]"]}} , {"s":"\u00e9\ud83d\ude00\/","id":null}` + "\n\n{}"},
 		{"JSONEachRow", "", `[{"id":true,"s":12.50},{"s":{"a":[1]}},{"s":false}]`},
+		{"JSONCompactEachRowWithNames", "", `["n","other","id"] [null,{"a":1},"7"],[2,0,3]`},
+		{"JSONCompact", "", `{"meta":[{"name":"s","type":"String"},{"name":"id","type":"Int32"}],"data":[["a",1]],"rows":1}`},
+		{"JSONObjectEachRow", "", `{"data":{"id":1},"b":{"s":"x"}}`},
 		{"Values", "", "(1, 'it''s', null), ( 2 ,'\\x41\\n' , DEFAULT ,) (NULL,'),(',-3);"},
 	} {
 		settings, pairs := settingsOf(t, c.settings)
@@ -156,7 +160,7 @@ func testManyBlocks(t *testing.T, o oracle) {
 	o.Exec(t, "INSERT INTO many SELECT number, toString(number % 1000), arrayMap(x -> nullIf(toString(x * number), '0'), range(number % 3)) FROM numbers(70000)")
 	const digest = "SELECT count(), sum(cityHash64(toString(tuple(*)))) FROM "
 	want := o.Exec(t, digest+"many")
-	for _, name := range []string{"CSV", "Native", "Parquet"} {
+	for _, name := range []string{"CSV", "Native", "Parquet", "Arrow", "JSONCompact"} {
 		theirs := o.Exec(t, "SELECT * FROM many SETTINGS output_format_parquet_row_group_size = 30000 FORMAT "+name)
 		rows, err := read(lookup(t, name), columns, nil, strings.NewReader(theirs))
 		if err != nil {

@@ -83,7 +83,7 @@ func (r *lineReader) readHeader(fields []records.Field) (_ []records.Field, err 
 	if fields, err = r.next(); err != nil {
 		return nil, err
 	}
-	switch mismatch := r.checkTypes(r.texts(fields)); {
+	switch mismatch := r.checkTypes(r.targets, r.texts(fields)); {
 	case r.header == withNamesAndTypes && mismatch != nil:
 		return nil, mismatch
 	case r.header == withNamesAndTypes, detected && mismatch == nil:
@@ -98,11 +98,11 @@ func (r *lineReader) isHeader(names []string) bool {
 		!slices.ContainsFunc(r.columns, func(c Column) bool { return !slices.Contains(names, c.Name) })
 }
 
-func (r *lineReader) checkTypes(types []string) error {
-	if len(types) != len(r.targets) {
-		return r.fail(skipped, fmt.Errorf("the header has %d types for %d columns", len(types), len(r.targets)))
+func (r *textReader) checkTypes(targets []int, types []string) error {
+	if len(types) != len(targets) {
+		return r.fail(skipped, fmt.Errorf("the header has %d types for %d columns", len(types), len(targets)))
 	}
-	for i, column := range r.targets {
+	for i, column := range targets {
 		if column == skipped {
 			continue
 		}

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rmtsync/rmtsync/internal/format/records"
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
 
@@ -29,8 +30,12 @@ type Format struct {
 	// Binary tells that the bytes are not text.
 	Binary bool
 
-	alias      string
-	header     header
+	alias  string
+	header header
+	// asStrings is for the JSON formats that write every value as its text.
+	asStrings bool
+	// roomy tells that a binary format holds NULL arrays, and dates outside ClickHouse's range.
+	roomy      bool
 	newEncoder func(layout) encoder
 	newReader  func(io.Reader, layout) Reader
 }
@@ -46,14 +51,16 @@ const (
 
 // layout is what encoders and readers are made from.
 type layout struct {
-	columns  []Column
-	settings *Settings
-	header   header
+	columns   []Column
+	settings  *Settings
+	header    header
+	asStrings bool
 }
 
 const (
 	plainText  = "text/plain; charset=UTF-8"
 	jsonText   = "application/json; charset=UTF-8"
+	jsonLines  = "application/x-ndjson; charset=UTF-8"
 	binaryData = "application/octet-stream"
 )
 
@@ -62,13 +69,23 @@ var formats = slices.Concat(
 	withHeaders(Format{Name: "TabSeparatedRaw", alias: "TSVRaw", ContentType: "text/tab-separated-values; charset=UTF-8", newEncoder: newRawEncoder}),
 	withHeaders(Format{Name: "CSV", ContentType: "text/csv; charset=UTF-8; header=absent", newEncoder: newCSVEncoder, newReader: newCSVReader}),
 	withHeaders(Format{Name: "RowBinary", ContentType: binaryData, Binary: true, newEncoder: newRowBinaryEncoder, newReader: newRowBinaryReader}),
+	withHeaders(Format{Name: "JSONCompactEachRow", ContentType: plainText, newEncoder: newJSONArraysEncoder, newReader: newJSONArraysReader}),
+	withHeaders(Format{Name: "JSONCompactStringsEachRow", ContentType: plainText, asStrings: true, newEncoder: newJSONArraysEncoder, newReader: newJSONArraysReader}),
 	[]Format{
-		{Name: "JSONEachRow", alias: "NDJSON", ContentType: "application/x-ndjson; charset=UTF-8", newEncoder: newJSONEachRowEncoder, newReader: newJSONReader},
-		{Name: "JSON", ContentType: jsonText, newEncoder: newJSONEncoder},
-		{Name: "JSONCompact", ContentType: jsonText, newEncoder: newJSONCompactEncoder},
+		{Name: "JSONEachRow", alias: "NDJSON", ContentType: jsonLines, newEncoder: newJSONEachRowEncoder, newReader: newJSONReader},
+		{Name: "JSON", ContentType: jsonText, newEncoder: newJSONEncoder, newReader: newJSONDocumentReader(records.JSONDocument{Row: "{}"})},
+		{Name: "JSONCompact", ContentType: jsonText, newEncoder: newJSONCompactEncoder, newReader: newJSONDocumentReader(records.JSONDocument{Row: "[]"})},
+		{Name: "JSONLines", alias: "JSONL", ContentType: jsonLines, newEncoder: newJSONEachRowEncoder, newReader: newJSONReader},
+		{Name: "JSONStrings", ContentType: jsonText, asStrings: true, newEncoder: newJSONEncoder},
+		{Name: "JSONCompactStrings", ContentType: jsonText, asStrings: true, newEncoder: newJSONCompactEncoder},
+		{Name: "JSONStringsEachRow", ContentType: jsonLines, asStrings: true, newEncoder: newJSONEachRowEncoder, newReader: newJSONReader},
+		{Name: "JSONObjectEachRow", ContentType: jsonText, newEncoder: newJSONNamedRowsEncoder, newReader: newJSONDocumentReader(records.JSONDocument{Row: "{}", Flat: true})},
+		{Name: "JSONEachRowWithProgress", ContentType: jsonText, newEncoder: newJSONEventsEncoder},
 		{Name: "Values", ContentType: plainText, newEncoder: newValuesEncoder, newReader: newValuesReader},
 		{Name: "Native", ContentType: binaryData, Binary: true, newEncoder: newNativeEncoder, newReader: newNativeReader},
-		{Name: "Parquet", ContentType: binaryData, Binary: true, newEncoder: newParquetEncoder, newReader: newParquetReader},
+		{Name: "Parquet", ContentType: binaryData, Binary: true, roomy: true, newEncoder: newParquetEncoder, newReader: newParquetReader},
+		{Name: "Arrow", ContentType: binaryData, Binary: true, roomy: true, newEncoder: newArrowEncoder(true), newReader: newArrowReader(true)},
+		{Name: "ArrowStream", ContentType: binaryData, Binary: true, roomy: true, newEncoder: newArrowEncoder(false), newReader: newArrowReader(false)},
 		{Name: "Pretty", alias: "PrettyNoEscapes", ContentType: plainText, newEncoder: newPrettyEncoder},
 		{Name: "PrettyCompact", alias: "PrettyCompactNoEscapes", ContentType: plainText, newEncoder: newPrettyCompactEncoder},
 		{Name: "Null", ContentType: plainText, newEncoder: newNullEncoder},
@@ -102,7 +119,7 @@ func Lookup(name string) (*Format, error) {
 			names = append(names, f.Name)
 		}
 	}
-	return nil, fmt.Errorf("unknown format %q: the formats are %s; TabSeparated, CSV and RowBinary also come WithNames and WithNamesAndTypes",
+	return nil, fmt.Errorf("unknown format %q: the formats are %s; TabSeparated, CSV, RowBinary and JSONCompactEachRow also come WithNames and WithNamesAndTypes",
 		name, strings.Join(names, ", "))
 }
 
@@ -135,5 +152,5 @@ func (f *Format) layout(columns []Column, settings *Settings) layout {
 	if settings == nil {
 		settings = &Settings{}
 	}
-	return layout{columns: columns, settings: settings, header: f.header}
+	return layout{columns: columns, settings: settings, header: f.header, asStrings: f.asStrings}
 }

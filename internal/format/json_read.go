@@ -11,6 +11,7 @@ import (
 
 type jsonReader struct {
 	textReader
+	// syntax is nil unless the rows are objects, one after another.
 	syntax *records.JSON
 	// keys are those of the rows before, by place. Most rows repeat them.
 	keys []jsonKey
@@ -24,7 +25,13 @@ type jsonKey struct {
 
 func newJSONReader(source io.Reader, l layout) Reader {
 	syntax := &records.JSON{}
-	return &jsonReader{textReader: newTextReader(source, l, syntax), syntax: syntax, seen: make([]bool, len(l.columns))}
+	r := newJSONRecords(source, l, syntax)
+	r.syntax = syntax
+	return r
+}
+
+func newJSONRecords(source io.Reader, l layout, syntax records.Syntax) *jsonReader {
+	return &jsonReader{textReader: newTextReader(source, l, syntax), seen: make([]bool, len(l.columns))}
 }
 
 func (r *jsonReader) Read() ([]row.Value, error) {
@@ -35,6 +42,11 @@ func (r *jsonReader) Read() ([]row.Value, error) {
 	if err != nil {
 		return nil, err
 	}
+	return r.object(fields)
+}
+
+// object fills the row from the members of an object.
+func (r *jsonReader) object(fields []records.Field) ([]row.Value, error) {
 	clear(r.seen)
 	for i, f := range fields {
 		column, err := r.columnOf(i, f.Name)
@@ -75,6 +87,8 @@ func (r *jsonReader) columnOf(place int, name []byte) (int, error) {
 
 func (r *jsonReader) cell(column int, t *row.Type, f records.Field) (row.Value, error) {
 	switch {
+	case r.asStrings && t.Nullable && string(f.Text) == nullAsString:
+		return row.Null(), nil
 	case f.Quoted:
 		return r.parse(column, t, f.Text)
 	case string(f.Text) == "null":

@@ -23,6 +23,8 @@ type jsonCells struct {
 
 func (j *jsonCells) appendCell(dst []byte, t *row.Type, v row.Value) []byte {
 	switch {
+	case j.asStrings:
+		return j.appendAsString(dst, t, v)
 	case isNull(v):
 		return append(dst, "null"...)
 	case isString(t), v.IsVerbatim():

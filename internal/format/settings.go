@@ -41,6 +41,8 @@ type Settings struct {
 	plainSlashes         bool
 	noStatistics         bool
 	noRowNumbers         bool
+	arrowBinary          bool
+	nearestValues        bool
 	clientRevision       uint64
 }
 
@@ -61,6 +63,8 @@ var switches = map[string]struct {
 	"output_format_json_quote_decimals":         {false, func(s *Settings) *bool { return &s.quoteDecimals }},
 	"output_format_json_quote_denormals":        {false, func(s *Settings) *bool { return &s.quoteDenormals }},
 	"output_format_json_escape_forward_slashes": {true, func(s *Settings) *bool { return &s.plainSlashes }},
+	"output_format_arrow_string_as_string":      {true, func(s *Settings) *bool { return &s.arrowBinary }},
+	NearestSetting:                              {false, func(s *Settings) *bool { return &s.nearestValues }},
 	"output_format_write_statistics":            {true, func(s *Settings) *bool { return &s.noStatistics }},
 	"output_format_pretty_row_numbers":          {true, func(s *Settings) *bool { return &s.noRowNumbers }},
 }

@@ -34,6 +34,8 @@ var (
 type Writer struct {
 	out     io.Writer
 	encoder encoder
+	// nearest is nil unless [NearestSetting] applies.
+	nearest *nearest
 	pooled  *[]byte
 	buffer  []byte
 	err     error
@@ -42,6 +44,9 @@ type Writer struct {
 // NewWriter returns a writer of rows with the given columns. Nil settings are the defaults.
 func (f *Format) NewWriter(out io.Writer, columns []Column, settings *Settings) *Writer {
 	w := &Writer{out: out, encoder: f.newEncoder(f.layout(columns, settings)), pooled: buffers.Get().(*[]byte)}
+	if f.Binary && settings != nil && settings.nearestValues {
+		w.nearest = newNearest(columns, f.roomy)
+	}
 	w.buffer = w.encoder.begin((*w.pooled)[:0])
 	return w
 }
@@ -50,6 +55,9 @@ func (f *Format) NewWriter(out io.Writer, columns []Column, settings *Settings) 
 func (w *Writer) Write(cells []row.Value) error {
 	if w.err != nil {
 		return w.err
+	}
+	if w.nearest != nil {
+		cells = w.nearest.row(cells)
 	}
 	if w.buffer, w.err = w.encoder.row(w.buffer, cells); len(w.buffer) >= flushBytes {
 		w.flush()

@@ -2,6 +2,7 @@ package query
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/rmtsync/rmtsync/internal/format"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
@@ -41,7 +42,7 @@ func (s *execution) checkWrite(err error) {
 		return
 	}
 	if _, ok := errors.AsType[*format.UnrepresentableError](err); ok {
-		fault.CannotConvert.Check(err)
+		fault.CannotConvert.Check(fmt.Errorf("%w, or set %s = 1 for the nearest value that it can hold", err, format.NearestSetting))
 	}
 	s.Env.Budget.Check()
 	fault.Internal.Check(err)

@@ -41,11 +41,7 @@ func (*JSON) split(r *record, data []byte, _ bool) (int, error) {
 		line, _, _ := bytes.Cut(data, []byte("\n"))
 		return 0, fmt.Errorf("expected a JSON object, found %s", Excerpt(line))
 	}
-	length, err := r.jsonMembers(data, '}')
-	if errors.Is(err, errShort) {
-		return 0, nil
-	}
-	return length, err
+	return whole(r.jsonMembers(data, '}'))
 }
 
 // JSONElements returns the elements of a JSON array, in the form of [JSON]'s fields.
