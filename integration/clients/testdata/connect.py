@@ -76,6 +76,21 @@ def parquet(client):
         same(client.query("SELECT * FROM py ORDER BY id").result_rows, ROWS)
 
 
+def arrow(client):
+    query = "SELECT * FROM py ORDER BY id"
+    table = client.query_arrow(query)
+    table.validate(full=True)
+    same([tuple(row.values()) for row in table.to_pylist()], [(*row[:-1], size) for row, size in zip(ROWS, (1, 2))])
+    with client.query_arrow_stream("SELECT number, [toString(number)] FROM numbers(70000)") as stream:
+        same(pa.Table.from_batches(stream).slice(69999).to_pylist()[0], {"number": 69999, "[toString(number)]": ["69999"]})
+    same(client.query_arrow("SELECT 'a' AS s", use_strings=False)["s"].to_pylist(), [b"a"])
+    table = table.set_column(2, "kind", table["kind"].dictionary_encode()).set_column(1, "name", table["name"].cast(pa.large_string()))
+    for each in (connect(compress=False), connect(compress="lz4"), connect(compress="zstd")):
+        create(client, COLUMNS)
+        each.insert_arrow("py", table)
+        same(client.query(query).result_rows, ROWS)
+
+
 def data_frames(client):
     frame = pd.DataFrame({"id": range(70000), "name": [f"n{i % 300}" for i in range(70000)], "ratio": 0.25, "at": AT})
     create(client, "id Int64, name LowCardinality(String), ratio Nullable(Float64), at DateTime64(6, 'UTC')")
@@ -84,6 +99,6 @@ def data_frames(client):
 
 
 rows_under_each_compression()
-for check in (parameters_and_errors, parquet, data_frames):
+for check in (parameters_and_errors, parquet, arrow, data_frames):
     check(connect())
 print("ok")
