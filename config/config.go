@@ -37,20 +37,32 @@ type Log struct {
 
 // Query is the query section.
 type Query struct {
-	Timeout       Duration          `yaml:"timeout" default:"10m" min:"1ms" help:"How long a statement may run."`
-	MaxMemory     Size              `yaml:"max_memory" default:"1GiB" min:"64KiB" help:"What all running queries together may hold for sorting, grouping and sets, on top of memory."`
-	MaxSpill      Size              `yaml:"max_spill" default:"100GiB" min:"1MiB" help:"What they together may write to disk once that memory is short."`
-	MaxConcurrent int               `yaml:"max_concurrent" default:"100" min:"1" help:"How many statements may run at once."`
-	MaxDepth      int               `yaml:"max_depth" default:"1000" min:"10" max:"20000" help:"How far expressions, subqueries and views may nest."`
-	MaxThreads    int               `yaml:"max_threads" min:"1" max:"1024" help:"How many threads one query scans with. Omitted: the number of cores."`
-	MaxSize       Size              `yaml:"max_size" default:"1MiB" min:"1KiB" max:"1GiB" help:"The longest statement, without an INSERT's data."`
-	Settings      map[string]string `yaml:"settings" help:"Default settings of every statement, such as join_use_nulls."`
+	Timeout       Duration  `yaml:"timeout" default:"10m" min:"1ms" help:"How long a statement may run."`
+	MaxMemory     Size      `yaml:"max_memory" default:"1GiB" min:"64KiB" help:"What all running queries together may hold for sorting, grouping and sets, on top of memory."`
+	MaxSpill      Size      `yaml:"max_spill" default:"100GiB" min:"1MiB" help:"What they together may write to disk once that memory is short."`
+	MaxConcurrent int       `yaml:"max_concurrent" default:"100" min:"1" help:"How many statements may run at once."`
+	MaxDepth      int       `yaml:"max_depth" default:"1000" min:"10" max:"20000" help:"How far expressions, subqueries and views may nest."`
+	MaxThreads    int       `yaml:"max_threads" min:"1" max:"1024" help:"How many threads one query scans with. Omitted: the number of cores."`
+	MaxSize       Size      `yaml:"max_size" default:"1MiB" min:"1KiB" max:"1GiB" help:"The longest statement, without an INSERT's data."`
+	Settings      *Settings `yaml:"settings" help:"Default settings of every statement, such as join_use_nulls."`
 }
 
-func validateSettings(c *checker, given *map[string]string) {
-	for _, name := range slices.Sorted(maps.Keys(*given)) {
-		if err := settings.Check(name, (*given)[name]); err != nil {
-			c.Fail(given, "%v", err)
+// Settings are values of SQL settings, by name. Sections hold them, and [Names], by
+// pointer, which is nil for a key that is left out and keeps the section comparable.
+type Settings map[string]string
+
+// Map returns nil for nil.
+func (s *Settings) Map() map[string]string {
+	if s == nil {
+		return nil
+	}
+	return *s
+}
+
+func (s *Settings) validate(c *checker) {
+	for _, name := range slices.Sorted(maps.Keys(s.Map())) {
+		if err := settings.Check(name, (*s)[name]); err != nil {
+			c.Fail(s, "%v", err)
 		}
 	}
 }
@@ -97,7 +109,7 @@ func Parse(name string, data []byte, flags Flags) (*Config, error) {
 	}
 	config.applyFlags(c, flags)
 	config.HTTP.validate(c)
-	validateSettings(c, &config.Query.Settings)
+	config.Query.Settings.validate(c)
 	for i := range config.Sources {
 		config.Sources[i].validate(c)
 	}

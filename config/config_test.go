@@ -121,7 +121,7 @@ sources:
 	password, _ := u.User.Password()
 	same(t, []string{u.User.Username(), password, u.Host, u.Query().Get("application_name")}, []string{odd, odd, "db:5433", odd})
 	same(t, c.Sources[1].Postgres.URL, "postgres://u:a%40b@db/shop")
-	same(t, fmt.Sprintf("%s %v", c.Sources[1].Postgres.URL, c.HTTP.Users[0]), "postgres://u:xxxxx@db/shop {${x} $y xxxxx read_only}")
+	same(t, fmt.Sprintf("%s %v", c.Sources[1].Postgres.URL, c.HTTP.Users[0]), "postgres://u:xxxxx@db/shop {${x} $y xxxxx read_only <nil> <nil> <nil>}")
 }
 
 func TestFilesAsEditorsSaveThem(t *testing.T) {

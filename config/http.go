@@ -23,12 +23,23 @@ type HTTP struct {
 
 // User is one who may connect.
 type User struct {
-	Name      string            `yaml:"name" required:"true" help:"The user's name."`
-	Password  Secret            `yaml:"password" required:"true" help:"The password, best given as ${NAME} or ${file:PATH}."`
-	Role      string            `yaml:"role" default:"read_only" enum:"read_only,admin" help:"read_only can query and watch; admin can also write and run every command."`
-	Databases []string          `yaml:"databases" help:"Limits the user to SQL on these databases, beside those under tables."`
-	Tables    []string          `yaml:"tables" help:"Limits the user to SQL on these tables and views, each as database.table, beside those under databases."`
-	Settings  map[string]string `yaml:"settings" help:"The user's default settings, over query.settings."`
+	Name      string    `yaml:"name" required:"true" help:"The user's name."`
+	Password  Secret    `yaml:"password" required:"true" help:"The password, best given as ${NAME} or ${file:PATH}."`
+	Role      string    `yaml:"role" default:"read_only" enum:"read_only,admin" help:"read_only can query and watch; admin can also write and run every command."`
+	Databases *Names    `yaml:"databases" help:"Limits the user to SQL on these databases, beside those under tables."`
+	Tables    *Names    `yaml:"tables" help:"Limits the user to SQL on these tables and views, each as database.table, beside those under databases."`
+	Settings  *Settings `yaml:"settings" help:"The user's default settings, over query.settings."`
+}
+
+// Names are databases or tables.
+type Names []string
+
+// List returns nil for nil.
+func (n *Names) List() []string {
+	if n == nil {
+		return nil
+	}
+	return *n
 }
 
 // TLS is the listener's certificate.
@@ -54,7 +65,7 @@ func (h *HTTP) validate(c *checker) {
 			c.Fail(&u.Name, "two users are named %q; keep one", u.Name)
 		}
 		u.validateGrants(c)
-		validateSettings(c, &u.Settings)
+		u.Settings.validate(c)
 	}
 	for i, host := range h.AllowedHosts {
 		if _, err := netip.ParseAddr(host); err != nil && (host == "" || strings.ContainsAny(host, ":/*")) {
@@ -64,14 +75,14 @@ func (h *HTTP) validate(c *checker) {
 }
 
 func (u *User) validateGrants(c *checker) {
-	for i, name := range u.Databases {
+	for i, name := range u.Databases.List() {
 		if name == "" || strings.Contains(name, "*") {
-			c.Fail(&u.Databases[i], "give a database's whole name; there are no patterns here")
+			c.Fail(&u.Databases.List()[i], "give a database's whole name; there are no patterns here")
 		}
 	}
-	for i, name := range u.Tables {
+	for i, name := range u.Tables.List() {
 		if database, table, _ := strings.Cut(name, "."); database == "" || table == "" || strings.Contains(name, "*") {
-			c.Fail(&u.Tables[i], "write it like shop.orders; for all of a database's tables, list it under databases")
+			c.Fail(&u.Tables.List()[i], "write it like shop.orders; for all of a database's tables, list it under databases")
 		}
 	}
 }

@@ -27,8 +27,8 @@ func TestJDBC(t *testing.T) {
 		t.Run(version, func(t *testing.T) {
 			database := "jdbc" + strings.ReplaceAll(version, ".", "")
 			sql(t, "CREATE DATABASE "+database)
-			jar := host.Cached("clickhouse-jdbc/clickhouse-jdbc-" + version + "-all.jar")
-			expectOK(t, exec.CommandContext(t.Context(), "java", "-XX:TieredStopAtLevel=1", "-Duser.timezone=UTC", "-cp", jar,
+			jars := host.Cached("clickhouse-jdbc/clickhouse-jdbc-"+version+"-all.jar") + ":" + host.Cached("clickhouse-jdbc/slf4j-api-2.0.17.jar")
+			expectOK(t, exec.CommandContext(t.Context(), "java", "-XX:TieredStopAtLevel=1", "-Duser.timezone=UTC", "-cp", jars,
 				"testdata/Jdbc.java", strings.TrimPrefix(shared.URL(), "http://"), database))
 		})
 	}

@@ -92,7 +92,7 @@ func Start(ctx context.Context, c *config.Config, o Options) (*Daemon, error) {
 
 func (d *Daemon) assemble(ctx context.Context) (err error) {
 	limits := d.config.Query
-	d.engine = query.New(d.db, query.Options{Sources: sourceNames(d.config), DropMirrors: d.dropMirrors, Logger: d.log, Settings: limits.Settings, Limits: query.Limits{
+	d.engine = query.New(d.db, query.Options{Sources: sourceNames(d.config), DropMirrors: d.dropMirrors, Logger: d.log, Settings: limits.Settings.Map(), Limits: query.Limits{
 		Time: time.Duration(limits.Timeout), Memory: int64(limits.MaxMemory), Spill: int64(limits.MaxSpill), Concurrency: limits.MaxConcurrent,
 		Threads: limits.MaxThreads, QueryBytes: int(limits.MaxSize), Depth: limits.MaxDepth,
 	}})

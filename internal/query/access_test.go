@@ -33,6 +33,8 @@ func TestLimitedUserIsRefusedOtherTables(t *testing.T) {
 	for _, table := range []string{"shop.cards", "shop.missing", "hr.pay", "nowhere.t", "system.dead_letters"} {
 		for _, form := range []string{
 			"SELECT * FROM %s", "SELECT 1 IN %s", "SELECT (SELECT count() FROM %s)", "WITH w AS (SELECT * FROM %s) SELECT * FROM w",
+			"SELECT * FROM work.notes AS n JOIN %s AS t USING id", "SELECT 1 UNION ALL SELECT 1 FROM %s",
+			"SELECT * FROM work.notes AS n WHERE EXISTS (SELECT 1 FROM %s AS t WHERE t.id < n.id)",
 			"DESCRIBE %s", "SHOW CREATE TABLE %s", "EXISTS %s", "EXPLAIN SELECT * FROM %s", "INSERT INTO %s VALUES (1)",
 			"INSERT INTO work.notes SELECT * FROM %s", "CREATE TABLE work.x AS %s", "CREATE VIEW work.x AS SELECT * FROM %s",
 			"CREATE OR REPLACE TABLE %s (a Int8)", "DROP TABLE IF EXISTS %s", "TRUNCATE %s", "OPTIMIZE TABLE %s", "DELETE FROM %s WHERE 1",
@@ -78,6 +80,12 @@ func TestRowPolicyComesFirst(t *testing.T) {
 	s, ann := limitedStore(t)
 	for _, sql := range []string{
 		"SELECT count() FROM shop.orders WHERE toInt8(s) = 1",
+		"SELECT count() FROM work.notes AS n JOIN shop.orders AS o ON n.id = o.id WHERE toInt8(s) = 1",
+		"SELECT count() FROM shop.orders AS o JOIN work.notes AS n ON n.id = toInt8(s)",
+		"SELECT countIf(s != '') FROM work.notes AS n FULL JOIN work.all_orders AS o ON n.id = o.id AND toInt8(s) = 1",
+		"SELECT count() FROM work.notes AS n WHERE EXISTS (SELECT 1 FROM shop.orders AS o WHERE o.id = n.id AND toInt8(s) = 1)",
+		"SELECT count() FROM (SELECT s FROM shop.orders UNION ALL SELECT '2') WHERE toInt8(s) = 1",
+		"SELECT count() FROM shop.orders WHERE throwIf(id = 3) = 0",
 		"SELECT count() FROM work.all_orders WHERE toInt8(s) = 1",
 		"SELECT count() FROM work.notes WHERE id IN (SELECT id FROM shop.orders WHERE toInt8(s) = 1)",
 		"SELECT count() FROM shop.orders SETTINGS additional_table_filters = {'shop.orders': 'toInt8(s) = 1', 'shop.cards': '0'}",

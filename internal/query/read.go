@@ -109,6 +109,9 @@ func (s *execution) show(statement *syntax.Show) {
 		database := s.qualify(statement.Name).Database
 		s.Catalog.RequireDatabase(database)
 		q.Having = syntax.NewCall("equals", syntax.NewName("database"), syntax.NewString(database))
+		if statement.Temporary {
+			q.Having = syntax.NewName("is_temporary")
+		}
 		if statement.Full {
 			q.Columns = append(q.Columns, syntax.NewName("engine"))
 		}

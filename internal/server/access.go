@@ -31,8 +31,8 @@ func grantsOf(u *config.User) *query.Grants {
 	if u.Databases == nil && u.Tables == nil {
 		return nil
 	}
-	grants := &query.Grants{Databases: u.Databases}
-	for _, name := range u.Tables {
+	grants := &query.Grants{Databases: u.Databases.List()}
+	for _, name := range u.Tables.List() {
 		database, table, _ := strings.Cut(name, ".")
 		grants.Tables = append(grants.Tables, rmt.Name{Database: database, Table: table})
 	}
@@ -66,7 +66,7 @@ func (s *Server) admit(w http.ResponseWriter, r *http.Request, need need) (*http
 			refuse(w, r, authenticationFailed, "the password is wrong, or there is no such user")
 			return r, false
 		}
-		c.ReadOnly, c.Settings, c.Grants = user.Role != "admin", user.Settings, grantsOf(user)
+		c.ReadOnly, c.Settings, c.Grants = user.Role != "admin", user.Settings.Map(), grantsOf(user)
 	}
 	if need != sqlUser && c.Grants != nil { // the status and the commands are about all tables
 		refuse(w, r, accessDenied, fmt.Sprintf("user %q is limited to some databases or tables, and so can only run SQL", c.User))

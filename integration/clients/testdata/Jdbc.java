@@ -73,7 +73,7 @@ public class Jdbc {
         same("one schema", rows(m.getSchemas(null, database), "TABLE_SCHEM"), List.of(database));
         same("table types", rows(m.getTableTypes(), "TABLE_TYPE").containsAll(List.of("TABLE", "VIEW")), true);
         same("tables", new TreeSet<>(rows(m.getTables(null, database, "%", null), "TABLE_NAME", "TABLE_TYPE")), Set.of("large VIEW", "orders TABLE"));
-        same("tables of a type", rows(m.getTables(null, database, "%", new String[] {"TABLE"}), "TABLE_NAME", "REMARKS"), List.of("orders all orders"));
+        same("tables of a type", rows(m.getTables(null, database, "%", new String[] {"TABLE"}), "TABLE_NAME"), List.of("orders"));
         same("columns", rows(m.getColumns(null, database, "orders", "%"), "COLUMN_NAME", "TYPE_NAME", "NULLABLE"),
             List.of("id Int64 0", "name Nullable(String) 1", "total Decimal(12, 2) 0", "at DateTime64(6, 'UTC') 0", "tags Array(String) 0"));
         same("a column", rows(m.getColumns(null, database, "orders", "total"), "DATA_TYPE", "DECIMAL_DIGITS"), List.of(Types.DECIMAL + " 2"));

@@ -1,6 +1,8 @@
 package bind
 
 import (
+	"strings"
+
 	"github.com/rmtsync/rmtsync/internal/query/catalog"
 	"github.com/rmtsync/rmtsync/internal/query/expr"
 	"github.com/rmtsync/rmtsync/internal/query/fault"
@@ -39,6 +41,7 @@ func (c *Context) from(f *syntax.From) (in *input) {
 		in = queryInput(defined.Bind(with.query))
 	default:
 		in = c.named(name, f.Final)
+		c.addTableFilter(in, f.Alias)
 	}
 	if f.Columns != nil {
 		in = renamed(in, f.Columns)
@@ -109,11 +112,14 @@ func (c Context) Columns(f *syntax.From) []catalog.Column {
 }
 
 func (c *Context) tableFunction(e *syntax.Expr) *input {
+	b := c.binder(queryInput(new(plan.Query)))
+	b.Outer = c.with
+	if strings.EqualFold(e.Name, "values") {
+		return c.values(b, e.Args)
+	}
 	if e.Name != "numbers" && e.Name != "numbers_mt" {
 		fault.Unsupported("The table function " + e.Name)
 	}
-	b := c.binder(queryInput(new(plan.Query)))
-	b.Outer = c.with
 	var l syntax.Limit
 	switch len(e.Args) {
 	case 0:

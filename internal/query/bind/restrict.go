@@ -10,7 +10,7 @@ import (
 	"github.com/rmtsync/rmtsync/rmt"
 )
 
-// restrict puts a table's row policies, and then its additional_table_filters, on a read of it.
+// restrict puts a table's row policies on a read of it.
 func (c *Context) restrict(in *input, name rmt.Name) {
 	in.name = name
 	if filter := c.Catalog.Objects.Filter(name, c.Env.User); filter != "" {
@@ -21,7 +21,15 @@ func (c *Context) restrict(in *input, name rmt.Name) {
 		undo()
 		in.root.(*plan.Filter).Policy = true
 	}
+}
+
+// addTableFilter applies additional_table_filters, where a table goes by its name or its alias.
+func (c *Context) addTableFilter(in *input, alias string) {
+	name := in.name
 	filter := c.Settings.TableFilters[name.String()]
+	if filter == "" && alias != "" {
+		filter = c.Settings.TableFilters[alias]
+	}
 	if filter == "" && name.Database == c.Env.Database {
 		filter = c.Settings.TableFilters[name.Table]
 	}

@@ -111,7 +111,7 @@ func (c *Catalog) Table(name rmt.Name) *rmt.Table {
 func (c *Catalog) suggest(missing rmt.Name) string {
 	var neighbours []string
 	elsewhere := ""
-	for _, name := range (&Listing{Catalog: c, Keeps: func(rmt.Name) bool { return true }}).names() {
+	for _, name := range c.Names() {
 		if name.Database == missing.Database {
 			neighbours = append(neighbours, name.Table)
 		} else if name.Table == missing.Table {

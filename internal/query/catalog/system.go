@@ -31,7 +31,7 @@ func init() {
 		"functions":          functionsTable(),
 		"formats":            formatsTable(),
 		"data_type_families": namesTable(typeFamilies(), "case_insensitive UInt8, alias_to"),
-		"table_functions":    namesTable([]string{"numbers", "numbers_mt"}, "description"),
+		"table_functions":    namesTable([]string{"numbers", "numbers_mt", "values"}, "description"),
 		"table_engines":      namesTable([]string{plainEngine, replacingEngine, viewEngine}, "description"),
 		// This stands in until the first dead letter makes the stored table.
 		"dead_letters": empty(`source, table, topic, partition Int32, offset Int64, time DateTime64(3,'UTC'),

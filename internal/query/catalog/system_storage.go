@@ -56,9 +56,18 @@ func tablesTable() *Virtual {
 		measure("total_bytes", func(t table) int64 { return t.diskBytes(nil) }),
 		text("comment", func(t table) string { return t.Comment }),
 		text("table", func(t table) string { return t.Name.Table }),
+		texts("data_paths", table.dataPaths),
 		flag("has_own_data", func(t table) bool { return t.stored != nil }),
-	}, blanks[table](`uuid UUID, data_paths Array(String), metadata_path, metadata_modification_time DateTime, sampling_key, storage_policy,
+	}, blanks[table](`uuid UUID, metadata_path, metadata_modification_time DateTime, sampling_key, storage_policy,
 		dependencies_database Array(String), dependencies_table Array(String), target_database, target_table`)...)...))
+}
+
+// dataPaths is within the data directory. JDBC takes a table without one for a remote table.
+func (t listedTable) dataPaths() []string {
+	if t.stored == nil {
+		return nil
+	}
+	return []string{"store/"}
 }
 
 func (t listedTable) partitionKey() string {

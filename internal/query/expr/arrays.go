@@ -10,6 +10,7 @@ import (
 func arrayFunctions() []function {
 	return []function{
 		{"arrayZip", 1, many, bindArrayZip},
+		{"map", 2, many, bindMap},
 		{"arrayConcat", 1, many, func(c *call) *Node {
 			c.want(isArray)
 			return bindConcat(c)
@@ -61,6 +62,18 @@ func takeFirst(array *row.Value) row.Value {
 	first, rest := array.List().Next()
 	*array = row.List(rest)
 	return first
+}
+
+// bindMap gives the array of pairs that ClickHouse stores a Map as, since there is no such type here.
+func bindMap(c *call) *Node {
+	if len(c.args)%2 != 0 {
+		fault.ArgumentCount.Raise("Function map takes a value after each key")
+	}
+	var pairs []*Node
+	for i := 0; i < len(c.args); i += 2 {
+		pairs = append(pairs, c.Call("tuple", c.args[i], c.args[i+1]))
+	}
+	return c.Call("array", pairs...)
 }
 
 func bindArrayZip(c *call) *Node {

@@ -24,7 +24,7 @@ func calendarFunctions() []function {
 		{"monthName", 1, 1, func(c *call) *Node { return c.Call("dateName", Constant(stringType, row.Text("month")), c.args[0]) }},
 		{"dateName", 2, 3, bindDateName},
 		{"makeDate", 3, 3, bindMakeDate},
-		{"timezoneOffset", 1, 1, part(row.Int32, isMoment, secondsPerDay, func(at time.Time) int { return int(wallSeconds(at) - at.Unix()) })},
+		{"timezoneOffset timeZoneOffset", 1, 1, part(row.Int32, isMoment, secondsPerDay, func(at time.Time) int { return int(wallSeconds(at) - at.Unix()) })},
 	}
 }
 

@@ -48,7 +48,7 @@ func checkOther(name, value string) {
 			name, fault.Suggest(name, slices.Sorted(maps.Keys(known()))))
 	}
 	value = asNumber(value)
-	if other, ok := alsoTrue[name]; k.fixed && value != k.byDefault && (!ok || value != other) {
+	if other, ok := alsoTrue[name]; k.fixed && value != asNumber(k.byDefault) && (!ok || value != other) {
 		fault.NotImplemented.Raise("Setting %s = %q is not supported: it could change a result, and is always %q here", name, value, k.byDefault)
 	}
 }

@@ -2,6 +2,7 @@ package syntax
 
 import (
 	"strings"
+	"unicode/utf8"
 
 	"github.com/rmtsync/rmtsync/rmt/row"
 )
@@ -44,6 +45,8 @@ func lex(text string, at int) token {
 		return token{tokenNumber, at, skipNumber(text, at)}
 	case c == '\'':
 		return lexQuoted(text, at, tokenString)
+	case c == '$' && heredocTag(text[at:]) != "":
+		return lexHeredoc(text, at)
 	case c == '"', c == '`':
 		return lexQuoted(text, at, tokenQuotedName)
 	}
@@ -129,8 +132,34 @@ func lexQuoted(text string, start int, kind tokenKind) token {
 	return token{tokenUnclosed, start, len(text)}
 }
 
+// heredocTag returns the $tag$ that text starts with, or "".
+func heredocTag(text string) string {
+	end := 1
+	for end < len(text) && (isWordStart(text[end]) || isDigit(text[end])) {
+		end++
+	}
+	if end < len(text) && text[end] == '$' {
+		return text[:end+1]
+	}
+	return ""
+}
+
+// lexHeredoc takes only UTF-8: a stored query needs escapes for other bytes, and a heredoc has none.
+func lexHeredoc(text string, start int) token {
+	tag := heredocTag(text[start:])
+	body, _, closed := strings.Cut(text[start+len(tag):], tag)
+	if !closed || !utf8.ValidString(body) {
+		return token{tokenUnclosed, start, len(text)}
+	}
+	return token{tokenString, start, start + 2*len(tag) + len(body)}
+}
+
 // unquote returns what a string or quoted name stands for.
 func unquote(quoted string) string {
+	if quoted[0] == '$' {
+		tag := heredocTag(quoted)
+		return quoted[len(tag) : len(quoted)-len(tag)]
+	}
 	quote, body := quoted[0], quoted[1:len(quoted)-1]
 	if strings.IndexByte(body, '\\') < 0 && strings.IndexByte(body, quote) < 0 {
 		return body

@@ -89,6 +89,19 @@ func (p *parser) tableElement(s *CreateTable) {
 	}
 }
 
+// ParseStructure reads "name Type, ...". It returns nil for any other text.
+func ParseStructure(text string) (columns []Column) {
+	p := newParser(text, Options{})
+	err := fault.Catch(func() {
+		columns = list(p, func() Column { return Column{Name: p.name(), Type: new(ParseType(p.typeText()))} })
+		p.end()
+	})
+	if err != nil {
+		return nil
+	}
+	return columns
+}
+
 func (p *parser) column() Column {
 	name := p.name()
 	return p.columnDefinition(name, !p.atExpressionKind())

@@ -173,7 +173,7 @@ func (p *parser) rename() *Rename {
 }
 
 func (p *parser) show() Statement {
-	s := &Show{Full: p.accept("FULL")}
+	s := &Show{Full: p.accept("FULL"), Temporary: p.accept("TEMPORARY")}
 	switch {
 	case p.accept("PROCESSLIST"):
 		return ParseSelect("SELECT * FROM system.processes ORDER BY elapsed DESC", Stored)

@@ -183,6 +183,8 @@ type Describe struct {
 // Show lists objects of one kind, those of Name.Database for tables.
 type Show struct {
 	Target
+	// Temporary asks for temporary tables, of which there are none.
+	Temporary bool
 	// Full adds the engines.
 	Full         bool
 	Where, Limit *Expr
