@@ -34,6 +34,8 @@ func schemaOf(t *testing.T, typ reflect.Type, tag reflect.StructTag) jsonObject 
 		return orReference(jsonObject{"enum": strings.Split(tag.Get("enum"), ",")})
 	case typ == reflect.TypeFor[Size]():
 		return jsonObject{"type": []string{"string", "integer"}}
+	case typ == reflect.TypeFor[Settings]():
+		return jsonObject{"type": "object", "additionalProperties": jsonObject{"type": []string{"string", "number", "boolean"}}}
 	case kind == reflect.String, typ == reflect.TypeFor[Duration](), typ == reflect.TypeFor[row.Type]():
 		return jsonObject{"type": "string"}
 	case kind == reflect.Bool:

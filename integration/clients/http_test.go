@@ -70,7 +70,7 @@ func TestConventions(t *testing.T) {
 		{"POST", "", "SELECT * FROM nowhere", 404, 60, "UNKNOWN_TABLE"},
 		{"POST", "no_such_setting=1", "SELECT 1", 404, 115, "UNKNOWN_SETTING"},
 		{"POST", "", "SELECT 1 FORMAT Cuneiform", 404, 73, "the formats are"},
-		{"POST", "", "SELECT * FROM web.t JOIN web.t USING id", 501, 48, "NOT_IMPLEMENTED"},
+		{"POST", "", "GRANT SELECT ON web.t TO ann", 501, 48, "GRANT"},
 		{"POST", "max_execution_time=0.01", "SELECT sum(intDiv(number, 3)) FROM numbers(1000000000000)", 408, 159, "TIMEOUT_EXCEEDED"},
 		{"POST", "param_x=100%", "SELECT 1", 400, 36, "%25"},
 		{"POST", "compress=maybe", "SELECT 1", 400, 36, "compress must be 0 or 1"},
