@@ -2,6 +2,7 @@ package query_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/rmtsync/rmtsync/internal/query"
@@ -94,5 +95,23 @@ func BenchmarkSelect(b *testing.B) {
 				s.Must(c[1])
 			}
 		})
+	}
+}
+
+func TestColumnsAndDeltasShow(t *testing.T) {
+	s := sqltest.WithColumns(rmt.ColumnOptions{Manual: true, SegmentRows: 100, ChunkRows: 10}).Open(t)
+	s.Must("CREATE TABLE t (k UInt32, n UInt32) ENGINE = ReplacingMergeTree ORDER BY k")
+	s.Must("INSERT INTO t SELECT number, number FROM numbers(200)")
+	const parts = "SELECT rows, column_segments, column_rows, delta_rows, all_in_columns, column_bytes > 0, bytes_on_disk >= column_bytes FROM system.parts"
+	expect(t, s, sql(parts), "200\t0\t0\t0\t0\t0\t1\n")
+	s.Must("OPTIMIZE TABLE t")
+	s.Must("INSERT INTO t VALUES (5, 1000), (300, 0)")
+	expect(t, s, sql(parts), "201\t2\t200\t2\t1\t1\t1\n")
+	if got, want := s.Must("EXPLAIN SELECT * FROM t"), "Storage: 200 rows in 2 column segments, 2 in their deltas, about 0 only as rows"; !strings.Contains(got, want) {
+		t.Errorf("got %s", got)
+	}
+	// Two chunks can have such a value, one of them only by its delta.
+	if got, summary, err := s.Do(sql("SELECT k FROM t WHERE n IN (77, 1000)")); err != nil || got != "5\n77\n" || summary.ReadRows > 31 {
+		t.Errorf("got %q from %d rows: %v", got, summary.ReadRows, err)
 	}
 }

@@ -52,7 +52,7 @@ func tablesTable() *Virtual {
 		text("partition_key", table.partitionKey),
 		text("sorting_key", func(t table) string { return strings.Join(t.orderBy, ", ") }),
 		text("primary_key", func(t table) string { return strings.Join(t.primaryKey, ", ") }),
-		measure("total_rows", func(t table) int64 { return t.count(nil).rows }),
+		measure("total_rows", func(t table) int64 { return t.count(nil) }),
 		measure("total_bytes", func(t table) int64 { return t.diskBytes(nil) }),
 		text("comment", func(t table) string { return t.Comment }),
 		text("table", func(t table) string { return t.Name.Table }),
@@ -82,7 +82,8 @@ type listedPart struct {
 	listedTable
 	partition *rmt.Partition
 	text, id  string
-	counted   func() rowCount
+	rows      func() int64
+	columns   func() rmt.ColumnStats
 }
 
 func (l *Listing) parts() (all []listedPart) {
@@ -92,7 +93,11 @@ func (l *Listing) parts() (all []listedPart) {
 		by := NewScope(l.Env, t.stored.Schema()).Partitioning()
 		for _, p := range partitions {
 			values := by.Values(p.Key)
-			all = append(all, listedPart{t, &p, by.Text(values), by.ID(values), sync.OnceValue(func() rowCount { return t.count(&p) })})
+			all = append(all, listedPart{
+				listedTable: t, partition: &p, text: by.Text(values), id: by.ID(values),
+				rows:    sync.OnceValue(func() int64 { return t.count(&p) }),
+				columns: sync.OnceValue(func() rmt.ColumnStats { return t.columnStats(&p) }),
+			})
 		}
 	}
 	return all
@@ -108,35 +113,59 @@ func partsTable() *Virtual {
 		text("partition_id", func(p part) string { return p.id }),
 		text("name", func(p part) string { return p.id + partSuffix }),
 		flag("active", func(part) bool { return true }),
-		number("rows UInt64", func(p part) int64 { return p.counted().rows }),
+		number("rows UInt64", func(p part) int64 { return p.rows() }),
 		number("bytes_on_disk UInt64", size),
 		number("data_compressed_bytes UInt64", size),
-		number("data_uncompressed_bytes UInt64", func(p part) int64 { return p.counted().bytes }),
+		number("data_uncompressed_bytes UInt64", func(p part) int64 { return p.rowBytes(p.partition) }),
 		text("engine", func(p part) string { return p.Engine }),
 		number("bytes UInt64", size),
+		number("column_segments UInt64", func(p part) int64 { return int64(p.columns().Segments) }),
+		number("column_rows UInt64", func(p part) int64 { return p.columns().SegmentRows }),
+		number("column_bytes UInt64", func(p part) int64 { return p.columns().DiskBytes }),
+		number("delta_rows UInt64", func(p part) int64 { return p.columns().DeltaRows }),
+		flag("all_in_columns", func(p part) bool { return p.columns().Complete }),
 	}, blanks[part]("modification_time DateTime, min_date Date, max_date Date")...)...))
 }
 
+func (t listedTable) columnStats(p *rmt.Partition) rmt.ColumnStats {
+	stats, err := t.listing.Snapshot.ColumnStats(t.stored, p)
+	Must(err)
+	return stats
+}
+
+// diskBytes is the size of the rows and of the column segments.
 func (t listedTable) diskBytes(p *rmt.Partition) int64 {
 	size, err := t.listing.DB.DiskBytes(t.stored, p)
 	Must(err)
-	return int64(size)
+	return int64(size) + t.columnStats(p).DiskBytes
 }
 
-type rowCount struct{ rows, bytes int64 }
-
-// count scans the stored rows of the table, or of one partition.
-func (t listedTable) count(p *rmt.Partition) (n rowCount) {
+// storedRows selects the stored rows of a table, or of one partition.
+func storedRows(p *rmt.Partition) rmt.Scan {
 	scan := rmt.Scan{Mode: rmt.Stored}
 	if p != nil {
 		wanted := row.Of(p.Key...)
 		scan.Partitions = func(key []row.Value) bool { return bytes.Equal(row.Of(key...), wanted) }
 	}
-	t.listing.Scan(t.stored, scan, func(r row.Row) bool {
+	return scan
+}
+
+func (t listedTable) count(p *rmt.Partition) (rows int64) {
+	cursor := t.listing.Snapshot.ScanVectors(t.stored, storedRows(p), nil)
+	defer cursor.Close() // for when the statement must stop
+	for n := cursor.Next(); n > 0; n = cursor.Next() {
 		t.listing.Env.Budget.Check()
-		n.rows++
-		n.bytes += int64(len(r))
+		rows += int64(n)
+	}
+	Must(cursor.Close())
+	return rows
+}
+
+func (t listedTable) rowBytes(p *rmt.Partition) (size int64) {
+	t.listing.Scan(t.stored, storedRows(p), func(r row.Row) bool {
+		t.listing.Env.Budget.Check()
+		size += int64(len(r))
 		return true
 	})
-	return n
+	return size
 }

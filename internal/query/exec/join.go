@@ -30,7 +30,7 @@ func (r Runner) join(n *plan.Join, d demand) []piece {
 		}
 	}
 	if len(n.On) > 0 {
-		j.condition = r.Env.All(n.On)
+		j.condition = r.All(n.On)
 	}
 	holders := j.readRight()
 	if slices.ContainsFunc(holders, func(h *holder) bool { return h.sorter != nil }) {

@@ -94,7 +94,7 @@ func (o optimizer) connect(j *Join, conditions []*expr.Node, left, right ColumnS
 	j.On = nil
 	for _, n := range conditions {
 		x, y, ok := equated(n)
-		if ok && !(left.covers(x) && right.covers(y)) {
+		if ok && (!left.covers(x) || !right.covers(y)) {
 			x, y = y, x
 		}
 		exact := false

@@ -51,6 +51,9 @@ func RowsOnly(limits query.Limits) Path {
 	return Path{limits: limits, columns: rmt.ColumnOptions{Off: true}}
 }
 
+// WithColumns returns a path with the given column segments.
+func WithColumns(options rmt.ColumnOptions) Path { return Path{columns: options} }
+
 // Spills reports whether all that can spill does.
 func (p Path) Spills() bool { return p.limits.SpillAfter > 0 }
 
