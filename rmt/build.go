@@ -11,9 +11,12 @@ import (
 // A build merges all partitions, and each takes a few blocks of memory. A table with more has no segments.
 const maxColumnarPartitions = 1000
 
+// The rows before one that is too large for a segment get one from this part of the usual least number on.
+const shortStretchDivisor = 16
+
 var (
 	errOvertaken = errors.New("a burst of writes overtook the build of a column segment")
-	errNoRoom    = errors.New("column segments would use the reserve of free disk space; free some space, or set the table's columnar to never")
+	errNoRoom    = errors.New("column segments would use the reserve of free disk space; free some space, or set `columnar` to never for the table")
 )
 
 // withBuilder calls build when no other segment is being built.
@@ -93,6 +96,9 @@ func (b *segmentBuilder) buildFromRows(ctx context.Context, s *Snapshot, gap spa
 	}
 	rows, _ := b.writer.Size()
 	closesGap := hugeKey == nil && len(s.segments.byTable[b.table.ID()]) > 0
+	if hugeKey != nil {
+		minRows = max(minRows/shortStretchDivisor, 1)
+	}
 	if rows >= minRows || closesGap {
 		err = b.endSegment(gap.high)
 	}

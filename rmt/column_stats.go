@@ -47,6 +47,12 @@ func (s *Snapshot) ColumnStats(t *Table, p *Partition) (stats ColumnStats, err e
 	}
 	_, hasGap := usable.firstGap(nil)
 	stats.Complete = !hasGap
+	if hasGap && len(usable) > 0 && p == nil {
+		if rows, few := s.countGaps(t, usable); few {
+			stats.EstimatedRows = stats.SegmentRows + rows
+			return stats, nil
+		}
+	}
 	if hasGap {
 		stats.EstimatedRows, err = s.estimateRows(t, p)
 	}
@@ -84,6 +90,24 @@ func countWrites(t *Table, commits []deltaCommit, p *Partition) (n int64) {
 		}
 	}
 	return n
+}
+
+// countGaps counts the rows that have no segment, if they are few. A failure is left for a scan to report.
+func (s *Snapshot) countGaps(t *Table, segments segmentList) (rows int64, few bool) {
+	const most = 1024
+	var gaps []span
+	for gap, found := segments.firstGap(nil); found; gap, found = segments.firstGap(gap.high) {
+		gaps = append(gaps, gap)
+	}
+	c := s.Scan(t, Scan{Mode: Stored, piece: gaps})
+	for size := 0; size < maxBatchBytes && rows < most; rows++ {
+		if !c.Next() {
+			return rows, c.Close() == nil
+		}
+		size += len(c.Row())
+	}
+	_ = c.Close()
+	return rows, false
 }
 
 // estimateRows counts the first rows, and judges the rest by the size of the files.

@@ -1,6 +1,7 @@
 package rmt
 
 import (
+	"bytes"
 	"errors"
 	"math/rand/v2"
 	"os"
@@ -355,5 +356,22 @@ func TestScansAgreeWithRowsBesideWritersAndUpkeep(t *testing.T) {
 	if total.Columns == 0 || db.Health().Columns.DamagedSegments > 0 || db.columns.deltaBytes.Load() != 0 {
 		t.Errorf("read %+v; %+v, and %d bytes of deltas are left", total, db.Health().Columns, db.columns.deltaBytes.Load())
 	}
+	noError(t, db.Close())
+}
+
+func TestShortStretchesBetweenHugeRowsGetSegments(t *testing.T) {
+	m := model{versioned: true}
+	schema := m.schema()
+	schema.OrderBy = []string{"a"}
+	db, table := openWithTable(t, "data", Options{FS: vfs.NewMem(), Columns: ColumnOptions{Manual: true}}, schema)
+	putRange(t, db, table, 0, 600, 1)
+	noError(t, put(t, db, table, modelRow{a: 300, b: strings.Repeat("x", maxColumnarRowBytes), version: 2}))
+	for key := []byte(nil); !bytes.Equal(key, afterAllKeys); { // as upkeep does
+		noError(t, db.withBuilder(t.Context(), func() (err error) {
+			key, err = db.buildNext(t.Context(), table.ID(), key, db.columns.limits.minRows)
+			return err
+		}))
+	}
+	wantReads(t, db, Reads{Columns: 599, Rows: 1})
 	noError(t, db.Close())
 }

@@ -114,4 +114,7 @@ func TestColumnsAndDeltasShow(t *testing.T) {
 	if got, summary, err := s.Do(sql("SELECT k FROM t WHERE n IN (77, 1000)")); err != nil || got != "5\n77\n" || summary.ReadRows > 31 {
 		t.Errorf("got %q from %d rows: %v", got, summary.ReadRows, err)
 	}
+	s.Must("ALTER TABLE t MODIFY SETTING columnar = 'never'")
+	s.Must("OPTIMIZE TABLE t")
+	expect(t, s, sql(parts), "201\t0\t0\t0\t0\t0\t1\n")
 }

@@ -28,6 +28,7 @@ func TestSpillingChangesNoAnswer(t *testing.T) {
 			"(SELECT number + 1 AS m, toString(number %% 40000 + 9) AS s FROM numbers(70000)) AS b ON a.s = b.s AND (n + m) %% 3 > 0", true},
 		{"SELECT lag(s, 50000) OVER w, max(s) OVER (w ROWS BETWEEN 70000 PRECEDING AND 9 FOLLOWING), cume_dist() OVER w FROM %s WINDOW w AS (ORDER BY k, n)", true},
 		{"SELECT s, v, count() FROM %s GROUP BY ROLLUP(s, v) WITH TOTALS", false},
+		{"SELECT count() FROM %s WHERE n < 900 AND repeat(s, 1000) IN (SELECT repeat(toString(number * 2), 1000) FROM numbers(1500))", true},
 		{"SELECT uniqExact(n), uniqExact(s, v), sum(toDecimal64(n, 2)), count() FROM %s", true},
 		{"SELECT count(), sum(n) FROM %s WHERE k * 3 IN (SELECT number * 2 FROM numbers(70000)) AND s NOT IN (SELECT toString(number * 3) FROM numbers(70000))", true},
 	} {

@@ -77,9 +77,15 @@ func (w *waiter) obstacle(s *Snapshot) error {
 	lookedAgain := w.raised != nil || failedAnew
 	for i := range s.tables {
 		r := s.tables[i].record
-		if problem := r.Problem(); problem != nil && w.wanted(r.Name()) && (r.State() != state.Halted || lookedAgain) {
-			return fmt.Errorf("table %s.%s has stopped: %w", s.name, r.MirrorName(s.selection), problem)
+		problem := r.Problem()
+		if problem == nil || !w.wanted(r.Name()) || r.State() == state.Halted && !lookedAgain {
+			continue
 		}
+		err := fmt.Errorf("table %s.%s has stopped: %w", s.name, r.MirrorName(s.selection), problem)
+		if r.State() == state.Stopped {
+			err = fmt.Errorf("%w. It is tried again at the next start of rmtsync, or by a resync", err)
+		}
+		return err
 	}
 	return nil
 }

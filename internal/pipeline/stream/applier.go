@@ -23,8 +23,8 @@ type applier struct {
 	pacer     pacer
 	share     share
 
-	// spare is the segment that the queue gets in exchange for a full one.
-	spare         *segment
+	// spare is the buffer that the queue gets in exchange for a full one.
+	spare         *buffer
 	inTransaction bool
 	// limit is the share's batch size, as last given to queue and batch.
 	limit int
@@ -35,7 +35,7 @@ type applier struct {
 func newApplier(drain context.Context, s *Stream, committed func(View)) *applier {
 	c := &s.config
 	a := &applier{
-		tasks: s.tasks, marker: s.marker, syncer: newSyncer(c), tables: newTables(drain, c), spare: new(segment),
+		tasks: s.tasks, marker: s.marker, syncer: newSyncer(c), tables: newTables(drain, c), spare: new(buffer),
 		pacer: pacer{interval: c.Sink.CommitInterval()}, share: share{budget: c.Budget},
 		queue: newQueue(s.life, 0, c.DB.BatchBytes(), c.Status),
 	}
@@ -68,7 +68,7 @@ func (a *applier) run() error {
 	for {
 		s, open := a.queue.take(a.spare)
 		if s != nil {
-			if err := a.applySegment(s); err != nil {
+			if err := a.applyBuffer(s); err != nil {
 				return err
 			}
 			a.spare = s
@@ -138,7 +138,7 @@ func (a *applier) releaseIdleShare() time.Duration {
 	}
 	a.share.release()
 	a.fitShare()
-	a.spare = new(segment)
+	a.spare = new(buffer)
 	return 0
 }
 
@@ -150,7 +150,7 @@ func (a *applier) fitShare() {
 	}
 }
 
-func (a *applier) applySegment(s *segment) error {
+func (a *applier) applyBuffer(s *buffer) error {
 	now := time.Now()
 	a.pacer.received(s.size(), now)
 	a.share.need(a.gathered+s.size(), now)
@@ -194,7 +194,7 @@ func (a *applier) applySegment(s *segment) error {
 // boundRemoteRows holds a remote sink to the share. Its rows wait outside the batch, up to a full one.
 func (a *applier) boundRemoteRows(added int) error {
 	if a.pacer.began.IsZero() {
-		return nil // the segment ended with a commit
+		return nil // the buffer ended with a commit
 	}
 	a.gathered += added
 	if a.tables.sink.Atomic() || a.gathered < a.limit || a.limit == a.share.budget.fullBytes {

@@ -18,7 +18,7 @@ const (
 	eventMarked // like a commit, it stands between transactions
 )
 
-// event is one call of the receiver. A change's rows lie in its segment's arena, in order.
+// event is one call of the receiver. A change's rows lie in its buffer's arena, in order.
 type event struct {
 	kind           eventKind
 	op             source.Op
@@ -31,7 +31,7 @@ type event struct {
 	done chan struct{}
 }
 
-type segment struct {
+type buffer struct {
 	events []event
 	arena  []byte
 	extra  int // bytes that calls hold
@@ -39,12 +39,12 @@ type segment struct {
 	wholeEvents, wholeBytes int
 }
 
-func (s *segment) size() int {
+func (s *buffer) size() int {
 	return len(s.arena) + len(s.events)*int(unsafe.Sizeof(event{})) + s.extra
 }
 
-// shed lets go of buffers that are far larger than limit needs. The segment must not be in use.
-func (s *segment) shed(limit int) {
+// shed lets go of memory that is far larger than limit needs. The buffer must not be in use.
+func (s *buffer) shed(limit int) {
 	if cap(s.arena) > 2*limit {
 		s.arena = nil
 	}
@@ -53,7 +53,7 @@ func (s *segment) shed(limit int) {
 	}
 }
 
-func (s *segment) awaited() bool { return len(s.events) > 0 && s.events[len(s.events)-1].done != nil }
+func (s *buffer) awaited() bool { return len(s.events) > 0 && s.events[len(s.events)-1].done != nil }
 
 // queue is the session's source.Receiver. It lets the source decode while the applier
 // commits, and blocks the source when it holds limit bytes.
@@ -67,7 +67,7 @@ type queue struct {
 
 	mu      sync.Mutex
 	limit   int
-	filling *segment
+	filling *buffer
 	closed  bool
 	// ready is signalled when there is something to take, urgent when it should not
 	// wait, and taken when there is room again.
@@ -76,7 +76,7 @@ type queue struct {
 
 func newQueue(ctx context.Context, limit, hugeBytes int, tracker *status.Tracker) *queue {
 	return &queue{
-		ctx: ctx, limit: limit, hugeBytes: hugeBytes, status: tracker, filling: new(segment),
+		ctx: ctx, limit: limit, hugeBytes: hugeBytes, status: tracker, filling: new(buffer),
 		ready: make(chan struct{}, 1), urgent: make(chan struct{}, 1), taken: make(chan struct{}, 1),
 	}
 }
@@ -139,7 +139,7 @@ func (q *queue) hurry() {
 
 // take swaps spare for the waiting whole transactions, or else for part of one that
 // has filled the queue or is awaited. It returns nil if there is neither, and whether more can come.
-func (q *queue) take(spare *segment) (_ *segment, open bool) {
+func (q *queue) take(spare *buffer) (_ *buffer, open bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	s := q.filling
@@ -148,7 +148,7 @@ func (q *queue) take(spare *segment) (_ *segment, open bool) {
 	}
 	spare.shed(q.limit)
 	clear(spare.events)
-	*spare = segment{events: spare.events[:0], arena: spare.arena[:0]}
+	*spare = buffer{events: spare.events[:0], arena: spare.arena[:0]}
 	if s.wholeEvents > 0 {
 		spare.events, spare.arena = append(spare.events, s.events[s.wholeEvents:]...), append(spare.arena, s.arena[s.wholeBytes:]...)
 		s.events, s.arena = s.events[:s.wholeEvents], s.arena[:s.wholeBytes]

@@ -37,12 +37,12 @@ func TestQueueKeepsOrderBoundsAndWholeTransactions(t *testing.T) {
 				}
 			}()
 			var got, pending []int64
-			for spare := new(segment); ; {
+			for spare := new(buffer); ; {
 				<-q.ready
 				s, open := q.take(spare)
 				if s != nil {
 					if spare = s; s.size() > limit+512 || s.wholeEvents != 0 && s.wholeEvents != len(s.events) {
-						t.Errorf("seed %d: a segment of %d bytes has %d of %d events whole", seed, s.size(), s.wholeEvents, len(s.events))
+						t.Errorf("seed %d: a buffer of %d bytes has %d of %d events whole", seed, s.size(), s.wholeEvents, len(s.events))
 					}
 					arena := row.Row(s.arena)
 					for _, e := range s.events {

@@ -37,6 +37,7 @@ func Alter(env *expr.Env, schema *rmt.Schema, a *syntax.Action) {
 			settings.CheckTable(s.Name)
 			delete(schema.Properties, settingPrefix+s.Name)
 			schema.CleanDeleted = schema.CleanDeleted && s.Name != settings.CleanDeletedRows
+			schema.RowsOnly = schema.RowsOnly && s.Name != settings.Columnar
 		}
 	}
 	check(env, schema)

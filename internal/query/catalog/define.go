@@ -178,9 +178,13 @@ func ModifySettings(schema *rmt.Schema, list []syntax.Setting) {
 		schema.Properties = map[string]string{}
 	}
 	for _, s := range list {
-		if settings.CheckTable(s.Name); s.Name == settings.CleanDeletedRows {
+		settings.CheckTable(s.Name)
+		switch s.Name {
+		case settings.CleanDeletedRows:
 			schema.CleanDeleted = settings.CleansDeleted(s.Value)
-		} else {
+		case settings.Columnar:
+			schema.RowsOnly = settings.KeepsRowsOnly(s.Value)
+		default:
 			schema.Properties[settingPrefix+s.Name] = s.Value
 		}
 	}

@@ -69,6 +69,9 @@ func DescribeTable(t *rmt.Table) *Description {
 	if schema.CleanDeleted {
 		d.settings = append(d.settings, settings.CleanDeletedRows+" = 'Always'")
 	}
+	if schema.RowsOnly {
+		d.settings = append(d.settings, settings.Columnar+" = 'never'")
+	}
 	for _, key := range slices.Sorted(maps.Keys(schema.Properties)) {
 		if name, ok := strings.CutPrefix(key, settingPrefix); ok {
 			value := schema.Properties[key]

@@ -21,7 +21,8 @@ type Scan struct {
 	// Concealed keeps EXPLAIN from telling of rows that a policy hides.
 	Concealed bool
 
-	seek seek
+	seek       seek
+	knownStats *rmt.ColumnStats
 	// chunks makes the test for [rmt.Scan.Skip]. It is nil if bounds say nothing about the conditions.
 	chunks chunkTest
 	// If the partitions were sifted, how many there are and how many are read.
@@ -157,9 +158,12 @@ func (s *Scan) describe() []string {
 }
 
 func (s *Scan) stats() rmt.ColumnStats {
-	stats, err := s.Snapshot.ColumnStats(s.Table, nil)
-	catalog.Must(err)
-	return stats
+	if s.knownStats == nil {
+		stats, err := s.Snapshot.ColumnStats(s.Table, nil)
+		catalog.Must(err)
+		s.knownStats = &stats
+	}
+	return *s.knownStats
 }
 
 // storage says where the table's rows are now.

@@ -7,8 +7,11 @@ import (
 	"github.com/rmtsync/rmtsync/internal/query/fault"
 )
 
-// CleanDeletedRows is the one setting of a table that has an effect.
-const CleanDeletedRows = "clean_deleted_rows"
+// The settings of a table that have an effect.
+const (
+	CleanDeletedRows = "clean_deleted_rows"
+	Columnar         = "columnar"
+)
 
 var idleTableSettings = strings.Fields(`allow_experimental_replacing_merge_with_cleanup allow_floating_point_partition_key
 	allow_nullable_key enable_block_number_column enable_block_offset_column enable_mixed_granularity_parts
@@ -20,7 +23,7 @@ var idleTableSettings = strings.Fields(`allow_experimental_replacing_merge_with_
 
 // CheckTable refuses what is not a setting of tables.
 func CheckTable(name string) {
-	if name != CleanDeletedRows && !slices.Contains(idleTableSettings, name) {
+	if name != CleanDeletedRows && name != Columnar && !slices.Contains(idleTableSettings, name) {
 		fault.UnknownSetting.Raise("Table setting %s is unknown, or is not supported", name)
 	}
 }
@@ -31,4 +34,12 @@ func CleansDeleted(value string) bool {
 		fault.BadArguments.Raise("Setting %s must be 'Always' or 'Never', not %q", CleanDeletedRows, value)
 	}
 	return strings.EqualFold(value, "Always")
+}
+
+// KeepsRowsOnly reads the value of [Columnar].
+func KeepsRowsOnly(value string) bool {
+	if value != "auto" && value != "never" {
+		fault.BadArguments.Raise("Setting %s must be 'auto' or 'never', not %q", Columnar, value)
+	}
+	return value == "never"
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/rmtsync/rmtsync/internal/query/budget"
 )
 
-// A look-up reads one block, and memory holds the first key of each.
+// A look-up reads one block, and memory holds enough of the first key of each to tell it from the last one before.
 const (
 	setBlockBytes   = 2 << 10
 	indexEntryBytes = 48
@@ -30,15 +30,25 @@ func NewSet(b *budget.Budget, keys *Sorter) *Set {
 		if s.firsts != nil && bytes.Equal(merger.Key, last) {
 			continue
 		}
-		last = append(last[:0], merger.Key...)
 		if len(s.file.pending) == 0 {
-			b.Grow(indexEntryBytes + len(last))
-			s.firsts = append(s.firsts, bytes.Clone(last))
+			first := separator(last, merger.Key)
+			b.Grow(indexEntryBytes + len(first))
+			s.firsts = append(s.firsts, bytes.Clone(first))
 		}
+		last = append(last[:0], merger.Key...)
 		s.file.add(last, nil)
 	}
 	s.blocks = s.file.cut()
 	return s
+}
+
+// separator returns the shortest start of key that sorts after before.
+func separator(before, key []byte) []byte {
+	same := 0
+	for same < len(before) && same < len(key) && before[same] == key[same] {
+		same++
+	}
+	return key[:min(same+1, len(key))]
 }
 
 // Prober returns a test of whether the set has a key. It is for one goroutine.
