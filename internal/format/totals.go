@@ -48,3 +48,7 @@ func (e *jsonDocument) totalsRow(dst []byte, cells []row.Value) ([]byte, error) 
 	e.totals = append(append([]byte(opening), text...), ",\n\n"...)
 	return dst, err
 }
+
+func (e jsonEvents) totalsRow(dst []byte, cells []row.Value) ([]byte, error) {
+	return newJSONRows(e.jsonCells, `{"totals":{`, ",", ":", e.after).row(dst, cells)
+}

@@ -41,7 +41,8 @@ async function main() {
   }
   await client.insert({ table: 'node', values: [[3]], columns: ['id'] });
   assert.deepEqual((await ask('SELECT id FROM node WHERE id IN {ids:Array(UInt32)} ORDER BY id', undefined, { query_params: { ids: [1, 3] } })).data, [{ id: 1 }, { id: 3 }]);
-  assert.deepEqual((await ask('SELECT 1 AS a', 'JSONEachRowWithProgress')).filter((event) => event.row), [{ row: { a: 1 } }]);
+  const events = await ask('SELECT count() AS n FROM node GROUP BY id > 0 WITH TOTALS', 'JSONEachRowWithProgress');
+  assert.deepEqual(events.filter((event) => !event.progress), [{ meta: [{ name: 'n', type: 'UInt64' }] }, { row: { n: 3 } }, { totals: { n: 3 } }]);
   await assert.rejects(ask('SELECT * FROM nowhere'), { code: '60', type: 'UNKNOWN_TABLE' });
 
   const plain = createClient({ url });
