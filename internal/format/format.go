@@ -80,6 +80,8 @@ var formats = slices.Concat(
 		{Name: "JSONCompactStrings", ContentType: jsonText, asStrings: true, newEncoder: newJSONCompactEncoder},
 		{Name: "JSONStringsEachRow", ContentType: jsonLines, asStrings: true, newEncoder: newJSONEachRowEncoder, newReader: newJSONReader},
 		{Name: "JSONObjectEachRow", ContentType: jsonText, newEncoder: newJSONNamedRowsEncoder, newReader: newJSONDocumentReader(records.JSONDocument{Row: "{}", Flat: true})},
+		{Name: "JSONColumns", ContentType: jsonText, newEncoder: newJSONColumnsEncoder("{}")},
+		{Name: "JSONCompactColumns", ContentType: jsonText, newEncoder: newJSONColumnsEncoder("[]")},
 		{Name: "JSONEachRowWithProgress", ContentType: jsonText, newEncoder: newJSONEventsEncoder},
 		{Name: "Values", ContentType: plainText, newEncoder: newValuesEncoder, newReader: newValuesReader},
 		{Name: "Native", ContentType: binaryData, Binary: true, newEncoder: newNativeEncoder, newReader: newNativeReader},
