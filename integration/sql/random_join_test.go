@@ -46,7 +46,8 @@ func (j joiner) query() string {
 		return " ON " + j.form("key", x, y) + j.perhaps(" AND "+j.form("test", x, y))
 	}
 	var columns, from string
-	switch j.IntN(9) {
+	order := "ALL"
+	switch j.IntN(12) {
 	case 0:
 		columns, from = "a.*", table("a")+j.one(" LEFT SEMI", " LEFT ANTI")+" JOIN "+table("b")+on("a", "b")
 	case 1:
@@ -63,7 +64,16 @@ func (j joiner) query() string {
 			j.perhaps(j.one(" AND a.id < b.id", " AND b.k > 0", " AND a.m + b.m > 2")) + ")"
 	case 5:
 		side := func() string { return "SELECT k, n FROM " + j.one(joinGrammar["table"]...) }
-		columns, from = "*", "("+side()+j.one(" UNION", " INTERSECT", " EXCEPT")+j.one(" ALL ", " DISTINCT ")+side()+")"+j.perhaps(" WHERE n != 1")
+		columns, from = "*", "("+side()+j.one(" UNION", " INTERSECT", " EXCEPT")+j.one(" ALL ", " DISTINCT ", " ")+side()+")"+j.perhaps(" WHERE n != 1")
+	case 6:
+		// Which partner a row gets is open, so only what all have in common is compared.
+		columns, from = "a.id, b.k", table("a")+" LEFT ANY JOIN "+table("b")+" ON a.k = b.k"
+		if j.IntN(2) == 0 {
+			columns, from = "a.k, b.k", table("a")+" ANY JOIN "+table("b")+" ON a.k = b.k"
+		}
+	case 7:
+		columns = "a.id, (SELECT " + j.one("max(b.n)", "min(b.s)", "sum(b.m)") + " FROM " + table("b") + " WHERE " + j.one("b.id = a.id", "b.k = a.id") + ") AS v"
+		from, order = j.one("p", "q")+" AS a", "a.id" // ClickHouse cannot sort by such a subquery
 	default:
 		columns, from = "a.id, a.n, b.id, b.s, b.m", table("a")+" "+j.one(joinGrammar["kind"]...)+" JOIN "+table("b")+on("a", "b")
 		if j.IntN(2) == 0 {
@@ -71,7 +81,11 @@ func (j joiner) query() string {
 		}
 		from += j.perhaps(" WHERE " + j.form("test", "a", "b"))
 	}
-	return "SELECT " + columns + " FROM " + from + " ORDER BY ALL SETTINGS join_use_nulls = " + j.one("0", "1") + " FORMAT TSVWithNamesAndTypes"
+	settings := "join_use_nulls = " + j.one("0", "1")
+	for _, operator := range []string{"union", "intersect", "except"} {
+		settings += ", " + operator + "_default_mode = " + j.one("'ALL'", "'DISTINCT'")
+	}
+	return "SELECT " + columns + " FROM " + from + " ORDER BY " + order + " SETTINGS " + settings + " FORMAT TSVWithNamesAndTypes"
 }
 
 func TestRandomJoinsMatchClickHouse(t *testing.T) {
@@ -79,7 +93,7 @@ func TestRandomJoinsMatchClickHouse(t *testing.T) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			p, j := newPair(t, sqltest.Paths(seed)...), joiner{rand.New(rand.NewPCG(seed, 1))}
 			for _, name := range []string{"p", "q", "e"} {
-				p.both("CREATE TABLE " + name + " (id UInt32, k Int8, n Nullable(Int64), s String, m Decimal(9, 2)) ENGINE = ReplacingMergeTree ORDER BY id")
+				p.both("CREATE TABLE " + name + " (id UInt32, k Int8, n Nullable(Int64), s String, m Decimal(9, 2)) ENGINE = " + j.one("ReplacingMergeTree", "MergeTree") + " ORDER BY id")
 			}
 			p.both("INSERT INTO p VALUES " + j.rows(5+j.IntN(10)))
 			p.both("INSERT INTO q VALUES " + j.rows(10+j.IntN(30)))

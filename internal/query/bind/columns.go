@@ -1,6 +1,7 @@
 package bind
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/rmtsync/rmtsync/internal/query/expr"
@@ -10,17 +11,27 @@ import (
 
 // bindColumns binds the list after SELECT.
 func (q *selection) bindColumns(in *input, columns []*syntax.Expr, replaced map[*syntax.Expr]*expr.Node) {
+	label := func(name *syntax.Expr) string { return q.label(in, in.table(name.Path), name.Name) }
 	for _, e := range columns {
 		if e.Kind == syntax.Star {
 			q.bindStar(in, e, replaced)
 		} else {
-			q.output(e.ColumnName(in.labelOf), q.binder.Bind(e))
+			q.output(e.ColumnName(label), q.binder.Bind(e))
 		}
 	}
 	expr.RefuseIntervals(q.outputs)
 	if len(q.outputs) == 0 {
 		fault.BadArguments.Raise("The query selects no column")
 	}
+}
+
+// label names the table too where an alias has taken a column's name, so that a query around this one finds the alias.
+func (q *selection) label(in *input, table int, name string) string {
+	if table < 0 || !q.binder.IsAlias(name) {
+		return in.label(table, name)
+	}
+	own := in.tables()[table]
+	return cmp.Or(own.alias, own.name.Table, "subquery") + "." + name
 }
 
 func (q *selection) output(name string, n *expr.Node) {
@@ -67,6 +78,6 @@ func (q *selection) bindStar(in *input, e *syntax.Expr, replaced map[*syntax.Exp
 			c.table = table
 		}
 		q.env.Count(c.node.Size())
-		q.output(in.label(c.table, c.name), c.node)
+		q.output(q.label(in, c.table, c.name), c.node)
 	}
 }

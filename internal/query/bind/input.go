@@ -7,7 +7,6 @@ import (
 
 	"github.com/rmtsync/rmtsync/internal/query/expr"
 	"github.com/rmtsync/rmtsync/internal/query/plan"
-	"github.com/rmtsync/rmtsync/internal/query/syntax"
 	"github.com/rmtsync/rmtsync/rmt"
 )
 
@@ -102,8 +101,6 @@ func (in *input) label(table int, name string) string {
 	}
 	return qualifier + "." + name
 }
-
-func (in *input) labelOf(e *syntax.Expr) string { return in.label(in.table(e.Path), e.Name) }
 
 // mapped returns in with what change makes of each column.
 func (in *input) mapped(change func(name string, n *expr.Node) *expr.Node) *input {

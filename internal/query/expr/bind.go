@@ -98,6 +98,9 @@ func (b *Binder) Declare(exprs ...*syntax.Expr) {
 	}
 }
 
+// IsAlias reports whether the query has an alias of that name.
+func (b *Binder) IsAlias(name string) bool { return b.aliases[name] != nil }
+
 // Bind returns the node for e.
 func (b *Binder) Bind(e *syntax.Expr) *Node {
 	if b.aliases[e.Alias] != nil {

@@ -197,9 +197,12 @@ func timeConversion(from, to row.Type) conversion {
 			return n, ok
 		}
 	}
+	isZero := zeroDay(from, to)
 	return func(_ *frame, v row.Value) (row.Value, error) {
 		if n, ok := convert(v); ok && to.Check(n) == nil {
 			return n, nil
+		} else if isZero(v) {
+			return row.Int(0), nil
 		}
 		return v, outOfRange(&from, &to, v)
 	}

@@ -67,6 +67,20 @@ func firstMoment(wall int64, zone *time.Location) time.Time {
 	return at
 }
 
+// zeroDay returns a test of whether a value is on the day of its type's zero, and to is a type that
+// has nothing earlier. An unmatched row of an outer join has that zero, so rounding it down must not fail.
+func zeroDay(from, to row.Type) func(row.Value) bool {
+	var ticks int64
+	switch {
+	case to.Kind != row.Date && to.Kind != row.DateTime:
+	case isDay(from):
+		ticks = 1
+	case isMoment(from):
+		ticks = secondsPerDay * tenTo[from.Scale].Int()
+	}
+	return func(v row.Value) bool { return v.Int() >= 0 && v.Int() < ticks }
+}
+
 // timed returns a call that computes a time of type t.
 func (c *call) timed(t row.Type, compute func(f *frame) time.Time) *Node {
 	write, name := timeWriter(t), c.name

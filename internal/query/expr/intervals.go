@@ -228,7 +228,14 @@ func (c *call) truncate(u *unit, n, firstDay int64, wide bool) *Node {
 		t.Kind++
 	}
 	read := readerIn(from, zone)
-	start := c.timed(t, func(f *frame) time.Time { return u.start(read(f.v[0]), n, firstDay) })
+	write, isZero := timeWriter(t), zeroDay(from, t)
+	start := c.timed(t, func(f *frame) time.Time {
+		at := u.start(read(f.v[0]), n, firstDay)
+		if isZero(f.v[0]) && write(at).Int() < 0 {
+			return time.Unix(0, 0).UTC()
+		}
+		return at
+	})
 	return rising(grained(start, cmp.Or(u.seconds, secondsPerDay)))
 }
 

@@ -229,6 +229,14 @@ func bindCoalesce(c *call) *Node {
 // extreme binds greatest or least, which pass over NULL.
 func extreme(sign int) func(*call) *Node {
 	return func(c *call) *Node {
+		if slices.ContainsFunc(c.args, func(n *Node) bool { return isFloat(n.Type) }) {
+			c.args = slices.Clone(c.args)
+			for i, arg := range c.args {
+				if isDecimal(arg.Type) {
+					c.args[i] = c.Cast(arg, row.Type{Kind: row.Float64, Nullable: arg.Type.Nullable})
+				}
+			}
+		}
 		t := c.unify()
 		order := totalOrder(t)
 		return c.guarded(t, passAll, func(f *frame) (best row.Value) {

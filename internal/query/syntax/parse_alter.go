@@ -48,7 +48,7 @@ func (p *parser) action() (a Action) {
 	case p.accept("DROP PARTITION"):
 		a = Action{Verb: DeleteRows, Partition: p.partition()}
 	case p.at("UPDATE"):
-		fault.NotImplemented.Raise("ALTER TABLE ... UPDATE is not supported: insert the changed rows, which replace the old ones")
+		fault.Unsupported("UPDATE")
 	case p.token.kind == tokenWord:
 		p.refuseForm("ALTER TABLE ... " + strings.ToUpper(p.advance()))
 	default:
