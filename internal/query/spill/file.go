@@ -58,9 +58,9 @@ func (f *file) writeBlock() {
 	if f.scratch == nil {
 		f.scratch = f.budget.NewFile()
 	}
-	_, err := f.scratch.Write(f.pending)
-	fault.NoSpace.Check(err)
 	f.blocks = append(f.blocks, block{f.size, uint32(len(f.pending)), crc32.Checksum(f.pending, castagnoli)})
+	_, err := f.scratch.Write(f.pending) // which may change them
+	fault.NoSpace.Check(err)
 	f.size += int64(len(f.pending))
 	f.pending = f.pending[:0]
 }
