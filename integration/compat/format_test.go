@@ -70,6 +70,12 @@ func TestEveryFormatOpensWhole(t *testing.T) {
 		if got := d.Query("SELECT k, v FROM lab.versions FINAL ORDER BY k"); got != "1\tmoved\n3\tnewer\n" {
 			t.Errorf("format %d takes new rows as %q", version, got)
 		}
+		if version >= 2 {
+			d.Query("INSERT INTO lab.events VALUES (1, 'c')")
+			if got := d.Query("SELECT count() FROM lab.events WHERE k = 1"); got != "3\n" {
+				t.Errorf("format %d has %q rows of a MergeTree's key, not 3", version, got)
+			}
+		}
 	}
 }
 
@@ -97,6 +103,8 @@ func recordFixture(t *testing.T, fixture string) {
 			"n LowCardinality(Nullable(String)), b Bool, twice Float64 MATERIALIZED g * 2) ENGINE = ReplacingMergeTree ORDER BY (s, u, f)",
 		"INSERT INTO kinds VALUES (repeat('long', 70), 18446744073709551615, -0.5, 0.1, 'a', 'x', 86400, NULL, true), ('\\0', 0, inf, -1e300, 'a', 'xy', 0, 'n', false)",
 		"OPTIMIZE TABLE kinds", "OPTIMIZE TABLE shop.orders", // for column segments, beside those of lab.versions, which have deltas
+		"CREATE TABLE lab.events (k UInt8, v String) ENGINE = MergeTree ORDER BY k SETTINGS columnar = 'never'",
+		"INSERT INTO lab.events VALUES (1, 'a'), (1, 'a'), (0, 'b')",
 		"CREATE VIEW lab.live AS SELECT k, v FROM lab.versions FINAL",
 	} {
 		d.Query(statement)
