@@ -13,6 +13,8 @@ const (
 	// and past minSwampRows. Building it again is then cheaper than keeping up.
 	swampDivisor = 4
 	minSwampRows = 2048
+	// A burst whose commits each write this part of a table will swamp it within a few more.
+	burstDivisor = 32
 )
 
 // commitWithDeltas calls commit with the batch's rows added to the deltas of the
@@ -86,7 +88,7 @@ func (db *DB) divideWrites(columns *tableColumns, w *tableWrites, writes writeSo
 		room:  db.columns.limits.deltaBytes - db.columns.deltaBytes.Load(),
 		parts: map[*segment]*deltaCommit{}, swamped: map[*segment]bool{},
 	}
-	if w.bytes > db.columns.limits.deltaBytes {
+	if w.bytes > db.columns.limits.deltaBytes || db.isSwamping(w, segments) {
 		d.swampBetween(w.lowKey, w.highKey) // without a second pass over what may be gigabytes
 		d.gapWrites = w.rows
 	} else if err := writes(d.add); err != nil {
@@ -98,6 +100,18 @@ func (db *DB) divideWrites(columns *tableColumns, w *tableWrites, writes writeSo
 		db.stopCollecting(columns)
 	}
 	return d.parts, db.dropSegments(id, slices.Collect(maps.Keys(d.swamped)))
+}
+
+// isSwamping reports whether a commit is part of a burst, such as a backlog, for which deltas would be written in vain.
+func (db *DB) isSwamping(w *tableWrites, segments segmentList) bool {
+	if w.rows < minSwampRows || w.bytes < int64(db.BatchBytes()/4) {
+		return false
+	}
+	var rows int64
+	for _, g := range segments {
+		rows += int64(g.Rows)
+	}
+	return w.rows > rows/burstDivisor && db.activity.ofTable(w.table.ID()).inBurst()
 }
 
 // stopCollecting ends the delta of the segment that is being built from rows.
