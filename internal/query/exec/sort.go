@@ -13,10 +13,7 @@ import (
 )
 
 func (r Runner) sort(n *plan.Sort, d demand) []piece {
-	keys := make([]*expr.Node, len(n.Order))
-	for i, o := range n.Order {
-		keys[i] = o.Value
-	}
+	keys := plan.Values(n.Order)
 	var sorters []*spill.Sorter
 	r.fold(n.In, d.reading(keys...), func() (consumer, func()) {
 		m := r.machine()
@@ -74,12 +71,17 @@ func (s *sorting) add(b *batch.Batch) bool {
 }
 
 func (s *sorting) encode(cells []row.Value) []byte {
-	s.key = s.key[:0]
-	for i := range s.order {
-		o := &s.order[i]
-		s.key = expr.AppendSortKey(s.key, &o.Value.Type, cells[i], o.Descending, o.NullsFirst)
-	}
+	s.key = appendSortKeys(s.key[:0], s.order, cells)
 	return s.key
+}
+
+// appendSortKeys appends bytes that sort as the cells do, and are equal for those that tie.
+func appendSortKeys(dst []byte, order []plan.Order, cells []row.Value) []byte {
+	for i := range order {
+		o := &order[i]
+		dst = expr.AppendSortKey(dst, &o.Value.Type, cells[i], o.Descending, o.NullsFirst)
+	}
+	return dst
 }
 
 // pickHopeful finds the rows that may sort before the cutoff, so that the other columns of the rest are never read.

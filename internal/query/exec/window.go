@@ -97,15 +97,6 @@ func (r Runner) newWindowing(n *plan.Window, calls []*plan.WindowCall) *windowin
 	return w
 }
 
-// appendSortKeys appends bytes that are equal for cells that sort as equal.
-func appendSortKeys(dst []byte, order []plan.Order, cells []row.Value) []byte {
-	for i := range order {
-		o := &order[i]
-		dst = expr.AppendSortKey(dst, &o.Value.Type, cells[i], o.Descending, o.NullsFirst)
-	}
-	return dst
-}
-
 // add takes the keys of a row's partition, the values of its order, and then the rest of its record.
 func (w *windowing) add(cells []row.Value) bool {
 	w.key, w.lastKey = appendSortKeys(w.lastKey[:0], w.keys, cells), w.key
