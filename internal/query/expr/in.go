@@ -123,12 +123,17 @@ func (b *Binder) computedMembership(name string, left, list *Node) *Node {
 		}
 		found = b.Call("or", tests...)
 	}
+	return b.membershipResult(name, left, found)
+}
+
+// membershipResult turns whether left was found into the value of IN or NOT IN, which is NULL where left is.
+func (e *Env) membershipResult(name string, left, found *Node) *Node {
 	if name == "notIn" {
-		found = b.Call("not", found)
+		found = e.Call("not", found)
 	}
 	if left.Type.Nullable {
-		b.Count(left.size)
-		found = b.Call("if", b.Call("isNull", left), Constant(nullType, row.Null()), found)
+		e.Count(left.size)
+		found = e.Call("if", e.Call("isNull", left), Constant(nullType, row.Null()), found)
 	}
 	return found
 }

@@ -134,15 +134,7 @@ func (e *Env) exists(r Relation) *Node {
 
 // correlatedMembership binds IN or NOT IN with a correlated subquery.
 func (e *Env) correlatedMembership(name string, left *Node, r Relation) *Node {
-	found := e.exists(r.Matching(left))
-	if name == "notIn" {
-		found = e.Call("not", found)
-	}
-	if left.Type.Nullable {
-		e.Count(left.size)
-		found = e.Call("if", e.Call("isNull", left), Constant(nullType, row.Null()), found)
-	}
-	return found
+	return e.membershipResult(name, left, e.exists(r.Matching(left)))
 }
 
 // Single returns the value of a scalar subquery that has that count of rows, and fails where it has several.
