@@ -57,15 +57,13 @@ func (s *spill) moveToStore(later []tableFile) (err error) {
 			return errors.Join(err, s.closeStore())
 		}
 	}
-	s.db.removeFiles(s.takeFiles())
+	s.removeFiles()
 	return nil
 }
 
-// takeFiles makes the files the caller's. There are none once there is a store.
-func (s *spill) takeFiles() []string {
-	paths := pathsOf(s.files)
+func (s *spill) removeFiles() {
+	s.db.removeFiles(pathsOf(s.files))
 	s.files = nil
-	return paths
 }
 
 func (s *spill) addToStore(writes writeSource) error {
@@ -118,7 +116,7 @@ func (s *spill) within(prefix []byte, yield func(key []byte, w write) error) err
 
 // close removes the files that no commit has ingested.
 func (s *spill) close() error {
-	s.db.removeFiles(s.takeFiles())
+	s.removeFiles()
 	return s.closeStore()
 }
 
